@@ -1,0 +1,1 @@
+"""Runs the firmware of many nodes on fake boards, in virtual time."""

@@ -1,0 +1,133 @@
+"""What a whole site shares, and the configuration that it gives each node.
+
+The emulator and `gridhead deploy` both use `node_configs`, so both run the same thing.
+"""
+
+import statistics
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from gridhead.config import (
+    CONFIG_VERSION,
+    DEFAULT_REFINE_ROUNDS,
+    MAX_COST,
+    MAX_EPOCH_S,
+    MAX_NAME_BYTES,
+    MAX_PERIOD_S,
+    RANGE_UNITS,
+)
+from gridhead_emulator.errors import UserError
+from gridhead_emulator.layout import Costs, Layout
+
+_TYPICAL_COST = 2000  # leaves room for a battery at 3% below MAX_COST
+_PERIODS_PER_EPOCH = 360
+
+
+@dataclass(frozen=True)
+class Settings:
+    site: str = "emulated"
+    key: bytes = field(default=b"for emulation only, not a secret", repr=False)
+    costs: Costs = Costs()
+    geometry: bool = True
+    refine_rounds: int = DEFAULT_REFINE_ROUNDS
+    max_members: int | None = None
+    period_s: int = 0  # 0: only elect
+    epoch_s: int | None = None
+    always_on: bool = False
+    gateways: tuple[str, ...] = ()
+    channel: int = 1
+    transport: str = "espnow"
+    rssi_at_range_dbm: int = -85
+    rssi_decade_db: int = 27
+    # From the board's profile.
+    deep_sleep_above_s: int = 0
+    battery: Mapping[str, Any] = field(default_factory=dict)
+    # These hold secrets, so only the nodes that use them get them.
+    wifi: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    broker: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        _check_range("the period in seconds", self.period_s, 0, MAX_PERIOD_S)
+        _check_range("the epoch in seconds", self.epoch_s, 60, MAX_EPOCH_S)
+        _check_range("the number of refinement rounds", self.refine_rounds, 0, 200)
+        _check_range("the limit on members", self.max_members, 0, 0xFFFF)
+        _check_range("the channel", self.channel, 1, 13)
+        _check_name("site name", self.site)
+        if self.transport == "mqtt" and not self.geometry:
+            raise UserError(
+                "the MQTT transport needs coordinates to choose its topics; "
+                "give a layout with positions, or use ESP-NOW"
+            )
+
+
+def node_configs(layout: Layout, settings: Settings) -> list[dict[str, Any]]:
+    """The content of each node's configuration file, in the layout's order."""
+    gateways = {layout.find(node_id) for node_id in settings.gateways}
+    costs = settings.costs
+    full_battery_costs = [
+        costs.to_open(replace(place, battery=1.0, mains=place.mains or i in gateways))
+        for i, place in enumerate(layout.places)
+    ]
+    scale = _cost_scale(layout, costs)
+    shared = _shared_fields(settings, scale)
+    configs = []
+    for i, place in enumerate(layout.places):
+        _check_name("node id", place.id)
+        mains = place.mains or i in gateways
+        config = shared | {
+            "name": place.id,
+            "number": i + 1,
+            "gateway": i in gateways,
+            "mains": mains,
+            "opening_cost": min(MAX_COST, round(full_battery_costs[i] * scale)),
+            "fixed_cost": mains or place.opening_cost is not None,
+        }
+        if settings.geometry:
+            config["position"] = [
+                round(metres / layout.range_m * RANGE_UNITS) % 2**30
+                for metres in (place.x, place.y)
+            ]
+            config["square"] = [index % 2**16 for index in layout.square(i)]
+        if i in gateways or settings.transport == "mqtt":
+            config |= {"wifi": dict(settings.wifi), "broker": dict(settings.broker)}
+        configs.append(config)
+    return configs
+
+
+def _shared_fields(settings: Settings, scale: float) -> dict[str, Any]:
+    default_epoch_s = min(MAX_EPOCH_S, _PERIODS_PER_EPOCH * max(settings.period_s, 60))
+    return {
+        "version": CONFIG_VERSION,
+        "site": settings.site,
+        "key": settings.key.hex(),
+        "channel": settings.channel,
+        "follow_router": bool(settings.broker) and settings.transport == "espnow",
+        "transport": settings.transport,
+        "always_on": settings.always_on or settings.transport == "mqtt",
+        "period_s": settings.period_s,
+        "epoch_s": settings.epoch_s or default_epoch_s,
+        "deep_sleep_above_s": settings.deep_sleep_above_s,
+        "refine_rounds": settings.refine_rounds,
+        "max_members": -1 if settings.max_members is None else settings.max_members,
+        "connection_costs": [round(settings.costs.to_connect(n / 32) * scale) for n in range(33)],
+        "rssi_at_range_dbm": settings.rssi_at_range_dbm,
+        "rssi_decade_db": settings.rssi_decade_db,
+        "battery": dict(settings.battery),
+    }
+
+
+def _cost_scale(layout: Layout, costs: Costs) -> float:
+    """Integer steps to one unit of cost, so that any user's costs fit 16 bits finely."""
+    opening = [costs.opening if p.opening_cost is None else p.opening_cost for p in layout.places]
+    return _TYPICAL_COST / (max(statistics.median(opening), costs.beta) or max(opening) or 1)
+
+
+def _check_range(what: str, value: int | None, low: int, high: int) -> None:
+    if value is not None and not low <= value <= high:
+        raise UserError(f"{what} must be {low} to {high}, not {value}")
+
+
+def _check_name(what: str, name: str) -> None:
+    if not 0 < len(name.encode()) <= MAX_NAME_BYTES:
+        raise UserError(f"the {what} {name[:60]!r} must be 1 to {MAX_NAME_BYTES} bytes long")

@@ -1,0 +1,131 @@
+"""Seals outgoing frames and lets in only those that are authentic and new.
+
+A counter stops replays only while the receiver remembers it, and a reboot or a full table
+forgets. So a sender is trusted only once it has echoed the stamp of a frame that this node sent
+since it last forgot anything. No recording can hold that echo. The election carries echoes in its
+HELLO frames; at other times the two ends swap CHALLENGE frames.
+"""
+
+from struct import pack, unpack_from
+
+from gridhead.compat import TYPE_CHECKING, const
+from gridhead.protocol.frames import (
+    CHALLENGE,
+    EVERYONE,
+    FIRST_COLLECTION,
+    FIRST_TRUSTED,
+    FORMAT,
+    HEADER,
+    HEADER_BYTES,
+    MAX_FRAME_BYTES,
+    MAX_PAYLOAD_BYTES,
+    TAG_BYTES,
+    Signer,
+)
+
+if TYPE_CHECKING:
+    from typing import Callable
+
+MAX_TRUSTED = const(128)
+STAMP_BYTES = const(4)
+_MAX_OUTGOING = const(16)
+_LAST_COUNT = const(0xFFFF)
+
+
+def stamp_of(frame: bytes) -> bytes:
+    """What to echo to the sender of `frame` to prove that this node is live."""
+    return frame[8:HEADER_BYTES]
+
+
+class Link:
+    def __init__(
+        self, number: int, key: bytes, next_era: "Callable[[], int]", era: int = 0, count: int = 0
+    ) -> None:
+        """`next_era` stores and returns an era never used. Give `era` only to resume one."""
+        self.number = number
+        self.era = era or next_era()
+        self.count = count
+        self.outgoing: list[tuple[int, bytes]] = []
+        self.trusted: dict[int, bytes] = {}  # sender: its newest era and count
+        self.sent = 0
+        self.dropped = {"short": 0, "foreign": 0, "corrupt": 0, "replayed": 0, "unproved": 0}
+        self._digest = Signer(key).digest
+        self._next_era = next_era
+        self._oldest_echo = count
+
+    def send(
+        self, kind: int, payload: bytes, receiver: int = EVERYONE, aloud: bool = False
+    ) -> None:
+        """Queue a frame. One for a single receiver is broadcast too if `aloud`."""
+        if len(payload) > MAX_PAYLOAD_BYTES:
+            raise ValueError("payload too long")
+        if len(self.outgoing) == _MAX_OUTGOING:
+            return
+        if self.count == _LAST_COUNT:
+            self.era = self._next_era()
+            self.count = self._oldest_echo = 0
+        self.count += 1
+        self.sent += 1
+        body = pack(HEADER, FORMAT, kind, self.number, receiver, self.era, self.count) + payload
+        frame = body + self._digest(body)[:TAG_BYTES]
+        self.outgoing.append((EVERYONE if aloud else receiver, frame))
+
+    def open(self, frame: bytes) -> int:
+        """The sender of a frame that the protocol may act on, or else 0.
+
+        A HELLO may come from a sender that is not in `trusted`, and so may be a replay.
+        """
+        if not HEADER_BYTES + TAG_BYTES <= len(frame) <= MAX_FRAME_BYTES:
+            return self._drop("short")
+        if frame[0] != FORMAT:
+            return self._drop("foreign")
+        receiver = frame[4] << 8 | frame[5]
+        if receiver != EVERYONE and receiver != self.number:
+            return 0
+        if self._digest(frame[:-TAG_BYTES])[:TAG_BYTES] != frame[-TAG_BYTES:]:
+            return self._drop("corrupt")
+        sender = frame[2] << 8 | frame[3]
+        kind = frame[1]
+        newest = self.trusted.get(sender)
+        if newest is not None:
+            counter = frame[6:HEADER_BYTES]
+            if counter <= newest:
+                return self._drop("replayed")
+            self.trusted[sender] = counter
+        elif sender == self.number:
+            return self._drop("replayed")
+        elif kind >= FIRST_TRUSTED:
+            if kind >= FIRST_COLLECTION:
+                self.send(CHALLENGE, stamp_of(frame) + b"\1", sender)
+            return self._drop("unproved")
+        if kind == CHALLENGE:
+            self._answer(sender, frame)
+            return 0
+        return sender
+
+    def vouch(self, sender: int, frame: bytes, echo_at: int) -> bool:
+        """Trust `sender` if its `frame` holds, at `echo_at`, a stamp recent enough."""
+        if sender in self.trusted:
+            return True
+        era, count = unpack_from(">HH", frame, echo_at)
+        if era != self.era & 0xFFFF or not self._oldest_echo < count <= self.count:
+            return False
+        if len(self.trusted) == MAX_TRUSTED:
+            # The frame's own count picks the victim, so that no neighbour is always the one.
+            del self.trusted[sorted(self.trusted)[frame[11] % MAX_TRUSTED]]
+            self._oldest_echo = self.count
+        self.trusted[sender] = frame[6:HEADER_BYTES]
+        return True
+
+    def _answer(self, sender: int, frame: bytes) -> None:
+        """CHALLENGE: the receiver's stamp, then 1 if the sender still needs its own echoed."""
+        if len(frame) != HEADER_BYTES + STAMP_BYTES + 1 + TAG_BYTES:
+            self._drop("short")
+            return
+        proved = self.vouch(sender, frame, HEADER_BYTES)
+        if frame[HEADER_BYTES + STAMP_BYTES]:
+            self.send(CHALLENGE, stamp_of(frame) + (b"\0" if proved else b"\1"), sender)
+
+    def _drop(self, reason: str) -> int:
+        self.dropped[reason] += 1
+        return 0

@@ -1,0 +1,1 @@
+"""Facility location for one square: pure functions over integers."""

@@ -1,0 +1,3 @@
+from gridhead.runner import run
+
+run()

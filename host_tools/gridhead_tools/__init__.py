@@ -1,0 +1,1 @@
+"""The `gridhead` command and the tools behind it."""
