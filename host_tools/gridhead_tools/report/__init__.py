@@ -1,0 +1,46 @@
+"""What `gridhead emulate` can leave behind: a report, a plot and a log of frames."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gridhead_emulator.errors import UserError
+
+if TYPE_CHECKING:
+    from gridhead_emulator import Network
+    from gridhead_tools.report.recorder import Recorder
+
+_PLOT_SUFFIXES = (".svg", ".png", ".pdf")
+
+
+def add_report_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("files to write")
+    group.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="one page that replays the run on a map"
+    )
+    group.add_argument(
+        "--plot", type=Path, metavar="FILE", help="the final clustering, as .svg, .png or .pdf"
+    )
+    group.add_argument(
+        "--frame-log",
+        type=Path,
+        metavar="FILE",
+        help="every frame sent, decoded; as JSON lines if FILE ends in .jsonl",
+    )
+
+
+def start_recording(args: argparse.Namespace, network: "Network") -> "Recorder | None":
+    """Call before the network runs. A path that cannot be written is refused now, not after."""
+    paths = [path for path in (args.report, args.plot, args.frame_log) if path]
+    if not paths:
+        return None
+    if args.plot and args.plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise UserError(f"cannot tell the format of {args.plot}; end it in .svg, .png or .pdf")
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise UserError("--report, --plot and --frame-log name the same file; give each its own")
+    for path in paths:
+        if path.is_dir() or not path.parent.is_dir():
+            raise UserError(f"cannot write {path}; name a file in a folder that exists")
+    from gridhead_tools.report.recorder import Recorder
+
+    return Recorder(network, args.report, args.plot, args.frame_log)
