@@ -1,0 +1,103 @@
+"""The command-line flags that name a layout, its links and its costs."""
+
+import argparse
+
+from gridhead_emulator.errors import UserError
+from gridhead_emulator.layout import Costs, Layout, Links, random_layout
+from gridhead_tools.inputs.links import read_links
+from gridhead_tools.inputs.options import UNITS, ReadOptions
+from gridhead_tools.inputs.places import read_places
+
+_RANDOM_DEGREE = 15.0
+_RANDOM_RANGE_M = 100.0
+_LAYOUT_HELP = "node positions: CSV, TSV, text, xlsx, GeoJSON, GPX or KML"
+
+
+def add_layout_arguments(parser: argparse.ArgumentParser, several: bool = False) -> None:
+    """LAYOUT, --range, --random, --degree, --seed, --links, and the reading and cost flags."""
+    parser.add_argument(
+        "layout", nargs="*" if several else "?", metavar="LAYOUT", help=_LAYOUT_HELP
+    )
+    add = parser.add_argument_group("layout").add_argument
+    add("--range", type=float, metavar="M", help="radio range in metres")
+    add("--random", type=int, metavar="N", help="N nodes placed at random, in place of LAYOUT")
+    add("--degree", type=float, metavar="D", help="mean neighbours of a random node (default 15)")
+    add("--mixed-batteries", action="store_true", help="random nodes start 20%% to 100%% full")
+    add("--seed", type=int, default=0, metavar="S", help="repeats a run (default 0)")
+    add("--links", metavar="FILE", help="measured links: src, dst, pdr and optionally rssi")
+    add_cost_arguments(parser)
+    add_reading_arguments(parser)
+
+
+def add_cost_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "costs", "a head pays F / battery; a member pays BETA * (distance / range) ^ GAMMA"
+    ).add_argument
+    add("--opening-cost", type=float, metavar="F", help=f"default {Costs.opening:g}")
+    add("--beta", type=float, help=f"default {Costs.beta:g}")
+    add("--gamma", type=float, help=f"default {Costs.gamma:g}")
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    """For a command that names its layout file in a way of its own."""
+    add = parser.add_argument_group(
+        "reading files", "needed only when a message asks; COLUMN is a name, or a number from 1"
+    ).add_argument
+    add("--id-column", metavar="COLUMN", help="the nodes' ids; 'none' numbers them from 1")
+    add("--x-column", metavar="COLUMN", help="x, easting or longitude")
+    add("--y-column", metavar="COLUMN", help="y, northing or latitude")
+    add("--units", choices=UNITS, type=_spell_units, help="of the coordinates")
+    add("--encoding", metavar="NAME", help="such as cp1252, cp1251 or shift_jis")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark")
+    add("--sheet", metavar="NAME", help="the layout's sheet in a workbook")
+    add("--link-columns", metavar="SRC,DST,PDR[,RSSI]", help="the columns of --links")
+
+
+def options_from_arguments(args: argparse.Namespace) -> ReadOptions:
+    return ReadOptions(
+        id_column=args.id_column,
+        x_column=args.x_column,
+        y_column=args.y_column,
+        units=args.units,
+        encoding=args.encoding,
+        decimal=args.decimal,
+        sheet=args.sheet,
+        link_columns=tuple(args.link_columns.split(",")) if args.link_columns else None,
+    )
+
+
+def layout_from_arguments(args: argparse.Namespace) -> Layout:
+    if args.random is not None:
+        if args.layout:
+            raise UserError("give either a layout file or --random N, not both")
+        degree = _RANDOM_DEGREE if args.degree is None else args.degree
+        range_m = _RANDOM_RANGE_M if args.range is None else args.range
+        return random_layout(args.random, degree, args.seed, range_m, args.mixed_batteries)
+    if not args.layout:
+        raise UserError("no layout: give a file and --range M, or --random N")
+    if args.degree is not None or args.mixed_batteries:
+        raise UserError("--degree and --mixed-batteries shape a --random layout; leave them out")
+    if args.range is None:
+        raise UserError("the radio range is missing; add --range M, in metres")
+    return Layout(read_places(args.layout, options_from_arguments(args)), args.range)
+
+
+def costs_from_arguments(args: argparse.Namespace, defaults: Costs | None = None) -> Costs:
+    """`defaults`, such as a site's costs, stand where no flag is given."""
+    defaults = defaults or Costs()
+    return Costs(
+        defaults.opening if args.opening_cost is None else args.opening_cost,
+        defaults.beta if args.beta is None else args.beta,
+        defaults.gamma if args.gamma is None else args.gamma,
+    )
+
+
+def links_from_arguments(args: argparse.Namespace, layout: Layout) -> Links | None:
+    if args.links is None:
+        return None
+    return read_links(args.links, layout, options_from_arguments(args))
+
+
+def _spell_units(text: str) -> str:
+    short = {"m": "metres", "meters": "metres", "ft": "feet", "deg": "degrees"}
+    return short.get(text.lower(), text.lower())
