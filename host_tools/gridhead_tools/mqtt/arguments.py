@@ -1,0 +1,120 @@
+"""The flags that name a broker. A password comes from a file or the environment, never a flag."""
+
+import argparse
+import os
+import ssl
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Protocol
+
+from gridhead_emulator.errors import UserError
+from gridhead_emulator.internet.address import EMBEDDED, default_port, parse_address
+from gridhead_emulator.settings import Settings
+
+PASSWORD_VARIABLE = "GRIDHEAD_MQTT_PASSWORD"
+_MAX_FILE_BYTES = 1 << 20
+
+
+class _Site(Protocol):
+    @property
+    def settings(self) -> Settings: ...
+
+
+@dataclass(frozen=True)
+class Broker:
+    host: str
+    port: int
+    user: str = ""
+    password: str = field(default="", repr=False)
+    ca: str = field(default="", repr=False)  # PEM text; it turns TLS on
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+
+def add_broker_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("MQTT")
+    group.add_argument(
+        "--mqtt", metavar="HOST:PORT", help="the broker (an emulation also takes `embedded`)"
+    )
+    group.add_argument("--mqtt-user", metavar="NAME", help="the user to log in as")
+    group.add_argument(
+        "--mqtt-password-file",
+        metavar="FILE",
+        type=Path,
+        help=f"a file that holds the user's password; or set {PASSWORD_VARIABLE}",
+    )
+    group.add_argument(
+        "--mqtt-ca", metavar="FILE", type=Path, help="use TLS, and trust only this CA (PEM)"
+    )
+
+
+def broker_from_arguments(args: argparse.Namespace, site: _Site | None = None) -> Broker:
+    """The broker that the flags name, or else the site's."""
+    if args.mqtt == EMBEDDED:
+        raise UserError("only an emulation embeds a broker; run `gridhead broker` and name that")
+    fields = _broker_fields(args, site.settings.broker if site else {})
+    if not fields.get("host"):
+        raise UserError("no broker is named; give --mqtt HOST:PORT, or a --site that has one")
+    return Broker(**fields)
+
+
+def emulated_settings(args: argparse.Namespace, settings: Settings) -> Settings:
+    """`settings` with the login and the CA that the emulated nodes need for `--mqtt`."""
+    if args.mqtt in (None, EMBEDDED):
+        if args.mqtt_user or args.mqtt_password_file or args.mqtt_ca:
+            raise UserError("a user, password or CA needs a broker; add --mqtt HOST:PORT")
+        return settings
+    options = {name: value for name, value in settings.broker.items() if name not in _FIELDS}
+    return replace(settings, broker=options | _broker_fields(args, settings.broker))
+
+
+_FIELDS = ("host", "port", "user", "password", "ca")
+
+
+def _broker_fields(args: argparse.Namespace, of_site: Mapping[str, Any]) -> dict[str, Any]:
+    fields = {name: of_site[name] for name in _FIELDS if of_site.get(name)}
+    ca = _read_ca(args.mqtt_ca) if args.mqtt_ca else ""
+    fields.setdefault("port", default_port(bool(ca or fields.get("ca"))))
+    if args.mqtt:
+        host, port = parse_address(args.mqtt, tls=bool(ca or fields.get("ca")))
+        if (host, port) != (fields.get("host"), fields["port"]):
+            # The site's password is for the site's broker alone.
+            host, port = parse_address(args.mqtt, tls=bool(ca))
+            fields = {"host": host, "port": port}
+    if ca:
+        fields["ca"] = ca
+    if args.mqtt_user:
+        fields["user"] = args.mqtt_user
+    if args.mqtt_password_file:
+        if not fields.get("user"):
+            raise UserError("a password needs a user; add --mqtt-user NAME")
+        fields["password"] = _read(args.mqtt_password_file).rstrip("\r\n")
+    elif fields.get("user") and PASSWORD_VARIABLE in os.environ:
+        fields["password"] = os.environ[PASSWORD_VARIABLE]
+    for name in ("user", "password"):
+        text = fields.get(name, "")
+        if len(text) > 1024 or not text.isprintable():
+            raise UserError(f"the broker's {name} must be one line of at most 1,024 characters")
+    return fields
+
+
+def _read_ca(path: Path) -> str:
+    text = _read(path)
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=text)
+    except (ssl.SSLError, ValueError, TypeError):
+        raise UserError(f"{path} holds no certificate; give the CA's file in PEM form") from None
+    return text
+
+
+def _read(path: Path) -> str:
+    with path.open("rb") as file:
+        content = file.read(_MAX_FILE_BYTES + 1)
+    if len(content) > _MAX_FILE_BYTES:
+        raise UserError(f"{path} is over 1 MB; check that it is the right file")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        raise UserError(f"{path} is not text; save it as UTF-8 (a certificate as PEM)") from None
