@@ -1,0 +1,6 @@
+"""How long the firmware's computing takes, as estimated for an ESP32 at 160 MHz."""
+
+STEP_S = 0.3e-3
+RECEIVED_FRAME_S = 2.0e-3
+SENT_FRAME_S = 1.5e-3
+WORK_UNIT_S = 10e-6  # the firmware counts heavier computing itself, in `Node.work`

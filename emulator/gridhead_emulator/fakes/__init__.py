@@ -1,0 +1,1 @@
+"""MicroPython's ESP32 modules, one set for each emulated node."""

@@ -1,0 +1,150 @@
+"""One emulated board: the object that a node gets in place of `gridhead.drivers.board.Board`."""
+
+import math
+import random
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from gridhead_emulator.clocks import Oscillators
+from gridhead_emulator.energy import Meter
+from gridhead_emulator.fakes import signals
+from gridhead_emulator.fakes.espnow import EspNowModule
+from gridhead_emulator.fakes.files import File, Flash, Os
+from gridhead_emulator.fakes.machine import Machine
+from gridhead_emulator.fakes.network import NetworkModule
+from gridhead_emulator.fakes.signals import Reset
+from gridhead_emulator.fakes.station import NoAccessPoint, Station
+from gridhead_emulator.fakes.thermometers import thermometer_module
+from gridhead_emulator.fakes.time import Time
+from gridhead_emulator.profiles import Profile
+from gridhead_emulator.radio import Transceiver
+
+MICROPYTHON_VERSIONS = ("1.28", "1.29")
+_CONSOLE_LINES_KEPT = 20
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """What all the boards of a network have in common."""
+
+    profile: Profile
+    seed: int = 0
+    drift_ppm: float = 5000
+    micropython_version: str = "1.28"
+    start_ticks_ms: int = 0
+
+
+class Board:
+    def __init__(self, radio: Transceiver, meter: Meter, hardware: Hardware) -> None:
+        self.index = radio.index
+        self.radio = radio
+        self.scheduler = radio.air.scheduler
+        self.meter = meter
+        self.profile = hardware.profile
+        self.now = 0.0  # runs ahead of the scheduler while the node computes or sleeps
+        self.rng = random.Random(f"board {hardware.seed} {self.index}")
+        self.flash = Flash()
+        self.station: Station = NoAccessPoint()
+        self.output: deque[str] = deque(maxlen=_CONSOLE_LINES_KEPT)
+        self.on_console: Callable[[str], object] = self.output.append
+        self.load_sensors: Callable[[Board], Any] | None = None
+        self.unplugged_pins: set[int] = set()
+        self.conversions: dict[int, tuple[float, float, float]] = {}
+        self.asleep = False  # the last step ended in a light sleep, which lasts until `now`
+
+        oscillators = Oscillators(hardware.drift_ppm, self.rng)
+        self.time = Time(self, oscillators, hardware.start_ticks_ms)
+        self.os = Os(self.flash, self.rng)
+        self.machine = Machine(self)
+        self.network = NetworkModule(self)
+        self.espnow = EspNowModule(self, long_frames=hardware.micropython_version == "1.29")
+        self._sensors: Any = None
+        extra_ma = self.profile.send_ma - self.profile.listen_ma
+        radio.on_transmit = lambda seconds: meter.spend(seconds * extra_ma)
+
+    def load(self, name: str) -> Any:
+        if name in ("espnow", "machine", "network", "os", "time"):
+            return getattr(self, name)
+        if name == "sensors" and self.load_sensors is not None:
+            self._sensors = self._sensors or self.load_sensors(self)
+            return self._sensors
+        module = thermometer_module(self, name) or self.station.load(name)
+        if module is None:
+            raise ImportError(f"no module named {name!r}")
+        return module
+
+    def open(self, path: str, mode: str = "r") -> File:
+        return self.flash.open(path, mode)
+
+    def console(self, line: str) -> None:
+        self.on_console(line)
+
+    # The rest is the emulator's side.
+
+    def block(self, seconds: float) -> None:
+        """Spend time inside a call, unless the watchdog ends it first."""
+        deadline = self.machine.watchdog.deadline
+        if self.now + seconds > deadline:
+            self.now = max(self.now, deadline)
+            raise self.interrupt(signals.WATCHDOG, "watchdog")
+        if seconds == math.inf:
+            raise self.interrupt(signals.WATCHDOG, "blocked for ever", math.inf)
+        self.now += seconds
+
+    def start_radio(self) -> None:
+        self.asleep = False
+        self.meter.draw(self.now, self.profile.listen_ma, True)
+        self.now += self.profile.radio_start_ms / 1000
+        self.radio.switch_on(self.now)
+
+    def stop_radio(self) -> None:
+        self.radio.switch_off(self.now)
+        self.meter.draw(self.now, self.profile.cpu_ma)
+
+    def sleep_lightly(self, seconds: float) -> None:
+        """The charge is settled in `wake`, since the run may end or the node die before then."""
+        for interface in self.network.interfaces:
+            self.network.switch(interface, False)
+        self.meter.draw(self.now, self.profile.light_sleep_ua / 1000)
+        self.asleep = True
+        self.block(seconds)
+
+    def wake(self) -> None:
+        self.asleep = False
+        self.meter.draw(self.now, self.profile.cpu_ma)
+
+    def interrupt(self, cause: int, why: str, off_s: float = 0.0) -> Reset:
+        """Stop the board at once, so that unwinding firmware leaves no trace."""
+        self.flash.generation += 1
+        self.radio.switch_off(self.now)
+        return Reset(cause, why, off_s)
+
+    def panic(self, why: str) -> Reset:
+        return self.interrupt(signals.HARD_RESET, f"panic: {why}")
+
+    def shut_down(self, cause: int) -> None:
+        self.flash.generation += 1
+        self.radio.switch_off(self.now)
+        self.radio.awake_share = 1.0
+        self.station.reset()
+        self.network.reset()
+        self.espnow.driver.reset()
+        self.machine.cause = cause
+        self.machine.watchdog.timeout_s = self.machine.watchdog.deadline = math.inf
+        self.asleep = False
+        self._sensors = None
+        powered = cause != signals.POWER_ON
+        self.meter.draw(self.now, self.profile.deep_sleep_ua / 1000 if powered else 0.0)
+        if not powered:
+            self.machine.rtc.content = b""
+            self.conversions.clear()
+
+    def start_up(self) -> None:
+        """The moment at which `main.py` begins."""
+        self.time.restart_ticks()
+        if self.machine.cause == signals.POWER_ON:
+            self.time.set_calendar(0)
+        self.meter.draw(self.now, self.profile.cpu_ma)
+        self.meter.spend(self.profile.wake_mc)

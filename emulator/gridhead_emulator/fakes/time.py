@@ -1,0 +1,86 @@
+"""The `time` module: ticks that wrap at 2**30, and a calendar that starts in 2000."""
+
+import calendar
+import time as host_time
+from typing import TYPE_CHECKING
+
+from gridhead_emulator.clocks import Oscillators
+
+if TYPE_CHECKING:
+    from gridhead_emulator.fakes.board import Board
+
+TICKS_PERIOD = 1 << 30
+UNIX_TIME_OF_2000 = 946_684_800
+_MASK = TICKS_PERIOD - 1
+_HALF = TICKS_PERIOD // 2
+_ROUNDING_MS = 1e-5  # so that a wait of n ms moves the ticks on by n, whatever floats do
+
+
+class Time:
+    def __init__(self, board: "Board", oscillators: Oscillators, start_ticks_ms: int) -> None:
+        self._board = board
+        self._oscillators = oscillators
+        self._start_ticks_ms = start_ticks_ms
+        self.ms_per_s = 1000 * oscillators.awake_rate
+        # Both clocks read `true time * rate + offset`; a sleep shifts the offsets.
+        self._ticks_offset_ms = 0.0
+        self._calendar_offset_ms = 0.0
+
+    def ticks_ms(self) -> int:
+        return int(self._board.now * self.ms_per_s + self._ticks_offset_ms) & _MASK
+
+    def ticks_us(self) -> int:
+        return int((self._board.now * self.ms_per_s + self._ticks_offset_ms) * 1000) & _MASK
+
+    def ticks_add(self, ticks: int, delta: int) -> int:
+        if not -_HALF < delta < _HALF:
+            raise OverflowError("ticks interval overflow")
+        return (ticks + delta) & _MASK
+
+    def ticks_diff(self, later: int, earlier: int) -> int:
+        return ((later - earlier + _HALF) & _MASK) - _HALF
+
+    def sleep_ms(self, ms: int) -> None:
+        self._board.block(max(0, ms) / self.ms_per_s)
+
+    def sleep_us(self, us: int) -> None:
+        self._board.block(max(0, us) / 1000 / self.ms_per_s)
+
+    def sleep(self, seconds: float) -> None:
+        self.sleep_ms(int(seconds * 1000))
+
+    def time(self) -> int:
+        return self.time_ns() // 10**9
+
+    def time_ns(self) -> int:
+        return int((self._board.now * self.ms_per_s + self._calendar_offset_ms) * 1000) * 1000
+
+    def gmtime(self, seconds: int | None = None) -> tuple[int, ...]:
+        since_2000 = self.time() if seconds is None else seconds
+        return tuple(host_time.gmtime(since_2000 + UNIX_TIME_OF_2000))[:8]
+
+    localtime = gmtime
+
+    def mktime(self, fields: tuple[int, ...]) -> int:
+        return calendar.timegm(tuple(fields[:6])) - UNIX_TIME_OF_2000
+
+    # The rest is the emulator's side.
+
+    def uptime_ms(self, time_s: float) -> int:
+        """Unwrapped, as ESP-NOW stamps its frames."""
+        return int(time_s * self.ms_per_s + self._ticks_offset_ms)
+
+    def restart_ticks(self, elapsed_ms: float = 0.0) -> None:
+        now_ms = self._board.now * self.ms_per_s
+        self._ticks_offset_ms = self._start_ticks_ms + elapsed_ms - now_ms + _ROUNDING_MS
+
+    def set_calendar(self, seconds: float) -> None:
+        self._calendar_offset_ms = seconds * 1000 - self._board.now * self.ms_per_s + _ROUNDING_MS
+
+    def doze(self, ms: int) -> float:
+        """Count `ms` on the sleep clock, and return the true seconds that this takes."""
+        seconds = ms / 1000 / self._oscillators.sleep_rate(self._board.now)
+        error_ms = ms - seconds * self.ms_per_s
+        self._ticks_offset_ms += error_ms
+        self._calendar_offset_ms += error_ms
+        return seconds

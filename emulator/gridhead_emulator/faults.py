@@ -1,0 +1,126 @@
+"""Faults to put into a running network, beyond deaths, partitions and steady loss."""
+
+import random
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from gridhead_emulator.device import Device
+from gridhead_emulator.errors import UserError
+from gridhead_emulator.fakes import signals
+from gridhead_emulator.fakes.espnow import ERROR_CODES
+from gridhead_emulator.radio import Air, Transceiver
+
+_STRANGER = b"\x02\xff\0\0\0\1"
+_JUNK_SIZES = (250, 100, 40, 20, 1)
+
+
+class Faults:
+    def __init__(self, air: Air, devices: Sequence[Device], seed: int) -> None:
+        self._air = air
+        self._devices = devices
+        self._rng = random.Random(f"faults {seed}")
+
+    def fail_sends(self, node_id: str, error: str = "NO_MEM", count: int = 1) -> None:
+        """The node's next sends raise `ESP_ERR_ESPNOW_<error>`."""
+        if error not in ERROR_CODES:
+            raise UserError(f"ESP-NOW has no error {error!r}; use one of {', '.join(ERROR_CODES)}")
+        self._device(node_id).board.espnow.driver.send_errors.extend([error] * count)
+
+    def misalign_ring(self, node_id: str) -> None:
+        """Each read of a frame raises ValueError until the node restarts ESP-NOW."""
+        self._device(node_id).board.espnow.driver.misaligned = True
+
+    def starve_receiver(self, node_id: str) -> None:
+        """No frame reaches the node, and nothing is raised, until it resets."""
+        self._device(node_id).board.espnow.driver.starved = True
+
+    def fill_receive_buffer(self, node_id: str) -> None:
+        """Fill the node's ring with a stranger's frames."""
+        driver = self._device(node_id).board.espnow.driver
+        for size in _JUNK_SIZES:
+            before = -1
+            while len(driver.ring) > before:
+                before = len(driver.ring)
+                driver.arrive(_STRANGER, self._rng.randbytes(size), -70)
+
+    def cut_power_in_write(self, node_id: str, skip: int = 0, off_s: float = 1.0) -> None:
+        """After `skip` more changes to the node's flash, power fails during the next."""
+        board = self._device(node_id).board
+        changes = iter(range(skip))
+
+        def before_change() -> None:
+            if next(changes, None) is None:
+                board.flash.before_change = _do_nothing
+                raise board.interrupt(signals.POWER_ON, "power cut", off_s)
+
+        board.flash.before_change = before_change
+
+    def one_way(self, sender_id: str, receiver_id: str) -> None:
+        """The receiver stops hearing the sender, until `Network.heal`."""
+        self._air.cut(self._device(sender_id).index, self._device(receiver_id).index)
+
+    def burst_loss(self, good_s: float, bad_s: float) -> None:
+        """Each link goes through spells of total loss. Both mean lengths are in seconds."""
+        spells: dict[tuple[int, int], tuple[bool, float]] = {}
+
+        def passes(sender: Transceiver, receiver: Transceiver, frame: bytes, rssi: int) -> bool:
+            now, link = self._air.scheduler.now, (sender.index, receiver.index)
+            good, until = spells.get(link, (True, 0.0))
+            if until <= now:
+                # Spells have no memory, so the state after a gap can be drawn afresh.
+                good = self._rng.random() < good_s / (good_s + bad_s)
+                spells[link] = good, now + self._rng.expovariate(1 / good_s + 1 / bad_s)
+            return good
+
+        self._air.interceptors.append(passes)
+
+    def duplicate_frames(self, share: float, within_s: float = 0.05) -> None:
+        """This share of the frames received arrives a second time."""
+        self._air.interceptors.append(partial(self._repeat_later, share, within_s, True))
+
+    def delay_frames(self, share: float, within_s: float = 0.05) -> None:
+        """This share of the frames received arrives late, and so perhaps out of order."""
+        self._air.interceptors.append(partial(self._repeat_later, share, within_s, False))
+
+    def inject(self, frame: bytes, near_id: str, mac: bytes = _STRANGER, rssi: int = -60) -> None:
+        """A stranger beside this node gets `frame` to it and to all who hear it."""
+        radio = self._device(near_id).board.radio
+        hearers = [route[0] for route in self._air.routes_from(radio.index).values()]
+        for hearer in (radio, *hearers):
+            if hearer.channel == radio.channel:
+                self._hand_over(hearer, mac, frame, rssi)
+
+    def clear(self) -> None:
+        """End the faults that are still to strike. A driver that is stuck stays so."""
+        self._air.interceptors.clear()
+        for device in self._devices:
+            device.board.espnow.driver.send_errors.clear()
+            device.board.flash.before_change = _do_nothing
+
+    def _repeat_later(
+        self,
+        share: float,
+        within_s: float,
+        now_too: bool,
+        sender: Transceiver,
+        receiver: Transceiver,
+        frame: bytes,
+        rssi: int,
+    ) -> bool:
+        if self._rng.random() >= share:
+            return True
+        scheduler = self._air.scheduler
+        later: Callable[[], None] = partial(self._hand_over, receiver, sender.mac, frame, rssi)
+        scheduler.at(scheduler.now + self._rng.uniform(0, within_s), later)
+        return now_too
+
+    def _hand_over(self, receiver: Transceiver, mac: bytes, frame: bytes, rssi: int) -> None:
+        if receiver.on_from <= self._air.scheduler.now <= receiver.on_until:
+            receiver.on_receive(mac, frame, rssi)
+
+    def _device(self, node_id: str) -> Device:
+        return self._devices[self._air.propagation.layout.find(str(node_id))]
+
+
+def _do_nothing() -> None:
+    pass

@@ -1,0 +1,241 @@
+"""The emulator's front door: a network of nodes that a test or a command can run and disturb."""
+
+import json
+import math
+import random
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from typing import Any, Self
+
+from gridhead.config import CONFIG_FILE
+from gridhead_emulator.device import Device
+from gridhead_emulator.durations import parse_duration
+from gridhead_emulator.energy import Meter
+from gridhead_emulator.errors import UserError
+from gridhead_emulator.fakes.board import MICROPYTHON_VERSIONS, Board, Hardware
+from gridhead_emulator.faults import Faults
+from gridhead_emulator.layout import Layout, Links
+from gridhead_emulator.profiles import Profile, load_profile
+from gridhead_emulator.propagation import Propagation
+from gridhead_emulator.radio import Air
+from gridhead_emulator.result import Result
+from gridhead_emulator.scenario import Event, load_scenario
+from gridhead_emulator.scheduler import Scheduler
+from gridhead_emulator.settings import Settings, node_configs
+from gridhead_emulator.user_sensors import Sensors, sensor_loader
+from gridhead_emulator.witness import Hook, Witness
+
+RUNTIMES = ("cpython", "micropython")
+
+_COMMON_START_S = 0.005
+_ELECTION_LIMIT_S = 120
+
+
+class Network:
+    """docs/python-api.md describes the arguments and methods."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        settings: Settings = Settings(),  # noqa: B008
+        *,
+        seed: int = 0,
+        loss: float = 0.0,
+        links: Links | None = None,
+        runtime: str = "cpython",
+        profile: str | Profile = "esp32",
+        apply_profile: bool = True,
+        drift_ppm: float = 5000,
+        rssi_noise_db: float = 2.0,
+        battery_mah: float = 2500,
+        sensors: Sensors | None = None,
+        scenario: str | PathLike[str] | Sequence[Event] | None = None,
+        start_spread_s: float = 0,
+        start_ticks_ms: int = 0,
+        broker: str | tuple[str, int] | None = None,
+        micropython_version: str = "1.28",
+        heap_kb: int | None = None,
+        stop_on_crash: bool = True,
+        firmware: Callable[[Board], Any] | None = None,
+    ) -> None:
+        _check_number("the loss", loss, 0, 1)
+        _check_number("the drift in ppm", drift_ppm, 0, 100_000)
+        _check_number("the RSSI noise in dB", rssi_noise_db, 0, 40)
+        _check_number("the battery's capacity in mAh", battery_mah, 0.001, 1e9)
+        _check_number("the spread of the start in seconds", start_spread_s, 0, 86400)
+        _check_choice("runtime", runtime, RUNTIMES)
+        _check_choice("MicroPython version", micropython_version, MICROPYTHON_VERSIONS)
+        self.profile = profile if isinstance(profile, Profile) else load_profile(profile)
+        self.settings = _complete(settings, layout, self.profile if apply_profile else None)
+        self.battery_mah = battery_mah
+        self.scheduler = Scheduler()
+        propagation = Propagation(layout, self.settings, links)
+        self.air = Air(self.scheduler, propagation, seed, loss, rssi_noise_db)
+        self.internet: Any = None
+        self._last_start_s = max(start_spread_s, _COMMON_START_S)
+        if isinstance(scenario, str | PathLike):
+            scenario = load_scenario(scenario, layout)
+        hardware = Hardware(self.profile, seed, drift_ppm, micropython_version, start_ticks_ms)
+
+        with ExitStack() as resources:
+            self._witness = Witness(self.air, self.settings, stop_on_crash)
+            if firmware is None:
+                from gridhead.node import Node as firmware
+            self.devices = self._build(hardware, firmware, sensors)
+            self._resources = resources.pop_all()
+        self._witness.watch(self.devices)
+        self.faults = Faults(self.air, self.devices, seed)
+        rng = random.Random(f"start {seed}")
+        for device in self.devices:
+            device.power_on(rng.uniform(0, self._last_start_s))
+        for event in scenario or ():
+            self.at(event.time_s, partial(getattr(self, event.action), *event.arguments))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._resources.close()
+
+    @property
+    def layout(self) -> Layout:
+        """With each node where it now stands."""
+        return self.air.propagation.layout
+
+    @property
+    def now_s(self) -> float:
+        return self.scheduler.now
+
+    @property
+    def unfinished(self) -> int:
+        """How many living nodes are electing, or have yet to."""
+        return len(self._witness.election.unfinished)
+
+    def elect(self, limit: str | float | None = None) -> Self:
+        """Run until every living node has finished electing, or for at most `limit`."""
+        if limit is None:
+            limit = max(0.0, self._last_start_s - self.now_s) + _ELECTION_LIMIT_S
+        if self.unfinished:
+            self._witness.stop_when_elected = True
+            try:
+                self.run(limit)
+            finally:
+                self._witness.stop_when_elected = False
+        return self
+
+    def run(self, duration: str | float) -> Self:
+        self.scheduler.run_until(self.now_s + _seconds(duration))
+        return self
+
+    def at(self, time: str | float, action: Callable[[], object]) -> None:
+        """Call `action` at this time since the start, or next if that has passed."""
+        self.scheduler.at(max(self.now_s, _seconds(time)), action)
+
+    def result(self) -> Result:
+        return self._witness.result(self.battery_mah)
+
+    def node(self, node_id: str) -> Device:
+        return self.devices[self.layout.find(str(node_id))]
+
+    def battery(self, index: int) -> float:
+        return self.devices[index].board.meter.fraction(self.now_s)
+
+    def kill(self, node_id: str) -> None:
+        self.node(node_id).power_off("killed")
+
+    def revive(self, node_id: str) -> None:
+        """Switch a dead node on. One whose battery ran out gets a full one."""
+        device = self.node(node_id)
+        if not device.alive:
+            if self.battery(device.index) < 1e-9:
+                device.board.meter.replace_battery(self.now_s)
+            device.power_on(self.now_s + self.profile.wake_ms / 1000)
+            self._witness.changed(device)
+
+    def reboot(self, node_id: str) -> None:
+        """Switch a living node off and on: it keeps its flash and loses its RTC memory."""
+        if self.node(node_id).alive:
+            self.node(node_id).power_cycle()
+
+    def move(self, node_id: str, x: float, y: float) -> None:
+        """Carry a node elsewhere. It keeps the position in its configuration."""
+        _check_number("a coordinate", abs(x) + abs(y), 0, 1e10)
+        self.air.move(self.node(node_id).index, x, y)
+
+    def partition(self, node_ids: Iterable[str]) -> None:
+        """These nodes and the others stop hearing each other."""
+        self.air.partition([self.node(node_id).index for node_id in node_ids])
+
+    def heal(self) -> None:
+        self.air.heal()
+
+    def set_loss(self, loss: float) -> None:
+        _check_number("the loss", loss, 0, 1)
+        self.air.set_loss(loss)
+
+    def on_message(self, hook: Hook) -> None:
+        """`hook(time_s, message)` for each message that a gateway delivers."""
+        self._witness.message_hooks.append(hook)
+
+    def on_console(self, hook: Hook) -> None:
+        """`hook(time_s, index, line)` for each other line that a node prints."""
+        self._witness.console_hooks.append(hook)
+
+    def on_frame(self, hook: Hook) -> None:
+        """`hook(time_s, sender_index, frame)` as each frame first goes on the air."""
+        self.air.watchers.append(hook)
+
+    def on_boot(self, hook: Hook) -> None:
+        """`hook(index, firmware)` after each boot, before the first step."""
+        self._witness.boot_hooks.append(hook)
+
+    def on_change(self, hook: Hook) -> None:
+        """`hook(time_s, index, head_index, parent_index, backbone, alive)`."""
+        self._witness.change_hooks.append(hook)
+
+    def _build(
+        self, hardware: Hardware, boot: Callable[[Board], Any], sensors: Sensors | None
+    ) -> list[Device]:
+        load_sensors = None if sensors is None else sensor_loader(sensors)
+        configs = node_configs(self.layout, self.settings)
+        devices = []
+        for place, radio, config in zip(self.layout.places, self.air.radios, configs, strict=True):
+            board = Board(radio, Meter(self.battery_mah, place.battery, config["mains"]), hardware)
+            board.flash.files[CONFIG_FILE] = json.dumps(config, ensure_ascii=False).encode()
+            board.load_sensors = load_sensors
+            devices.append(Device(place.id, board, boot, self._witness))
+        return devices
+
+
+def _complete(settings: Settings, layout: Layout, profile: Profile | None) -> Settings:
+    if settings.period_s and not settings.gateways:
+        settings = replace(settings, gateways=(layout.places[layout.central()].id,))
+    if profile is None:
+        return settings
+    return replace(
+        settings,
+        battery=settings.battery or profile.battery,
+        deep_sleep_above_s=settings.deep_sleep_above_s or profile.deep_sleep_above_s,
+    )
+
+
+def _seconds(duration: str | float) -> float:
+    if isinstance(duration, int | float) and 0 <= duration < math.inf:
+        return duration
+    return parse_duration(duration)
+
+
+def _check_number(what: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise UserError(f"{what} must be from {low:g} to {high:g}, not {value:g}")
+
+
+def _check_choice(what: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise UserError(f"there is no {what} {value!r} here; use {' or '.join(choices)}")

@@ -1,0 +1,45 @@
+"""Who hears whom, how often and how loudly: a disk, or a table of measured links."""
+
+import math
+from dataclasses import replace
+
+from gridhead_emulator.layout import Layout, Links
+from gridhead_emulator.settings import Settings
+
+Path = tuple[int, float, float | None]
+"""A receiver's index, the share of frames that reach it, and their mean RSSI if known."""
+
+_NEAREST_SHARE_OF_RANGE = 0.01  # the log-distance law has no limit at distance 0
+
+
+class Propagation:
+    def __init__(self, layout: Layout, settings: Settings, links: Links | None) -> None:
+        self.layout = layout
+        self._settings = settings
+        self._table: list[dict[int, Path]] | None = None
+        if links is not None:
+            self._table = [{} for _ in layout.places]
+            for (source, destination), link in links.items():
+                i, j = layout.find(source), layout.find(destination)
+                if i != j and link.pdr > 0:
+                    self._table[i][j] = (j, link.pdr, link.rssi)
+
+    def paths_from(self, i: int) -> list[Path]:
+        if self._table is not None:
+            return [path for _, path in sorted(self._table[i].items())]
+        return [(j, 1.0, self._rssi(i, j)) for j in self.layout.neighbours[i]]
+
+    def share(self, sender: int, receiver: int) -> float:
+        """Of the sender's frames, the share that reaches the receiver."""
+        if self._table is not None:
+            return self._table[sender].get(receiver, (0, 0.0))[1]
+        return float(self.layout.in_range(sender, receiver))
+
+    def move(self, i: int, x: float, y: float) -> None:
+        places = list(self.layout.places)
+        places[i] = replace(places[i], x=x, y=y, lon_lat=None)
+        self.layout = Layout(places, self.layout.range_m)
+
+    def _rssi(self, i: int, j: int) -> float:
+        share = max(self.layout.distance(i, j) / self.layout.range_m, _NEAREST_SHARE_OF_RANGE)
+        return self._settings.rssi_at_range_dbm - self._settings.rssi_decade_db * math.log10(share)

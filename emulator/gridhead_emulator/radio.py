@@ -1,0 +1,270 @@
+"""The shared air, as 802.11b at 1 Mbit/s carries ESP-NOW.
+
+A sender waits for a quiet channel and a random backoff. A receiver gets a frame only if it
+listened throughout and nothing else within its hearing overlapped: there is no capture effect.
+"""
+
+import math
+import random
+from collections import deque
+from collections.abc import Callable, Iterable
+from functools import cache
+from statistics import NormalDist
+
+from gridhead_emulator.propagation import Propagation
+from gridhead_emulator.scheduler import Scheduler
+
+BROADCAST = b"\xff" * 6
+UNICAST_ATTEMPTS = 5
+
+_PREAMBLE_S = 192e-6
+_BYTE_S = 8e-6
+_OVERHEAD_BYTES = 43  # MAC header, action frame fields, vendor element and checksum
+_SLOT_S = 20e-6
+_SIFS_S = 10e-6
+_DIFS_S = 50e-6
+_ACK_S = _PREAMBLE_S + 14 * _BYTE_S
+_SENSING_S = 15e-6  # a frame younger than this goes unnoticed, so equal backoffs collide
+_FIRST_WINDOW_SLOTS = 32
+_NOISE_LEVELS = 1024
+
+Route = tuple["Transceiver", float, float | None]
+"""A hearer, the chance that a clean frame reaches it, and the mean RSSI there."""
+
+Interceptor = Callable[["Transceiver", "Transceiver", bytes, int], bool]
+"""Given sender, receiver, frame and RSSI, says whether the frame arrives now."""
+
+
+def airtime_s(payload_bytes: int) -> float:
+    return _PREAMBLE_S + (_OVERHEAD_BYTES + payload_bytes) * _BYTE_S
+
+
+@cache
+def _noise_table(deviation_db: float) -> list[float]:
+    """Evenly likely Gaussian values: looking one up is several times faster than drawing it."""
+    normal = NormalDist()
+    return [deviation_db * normal.inv_cdf((n + 0.5) / _NOISE_LEVELS) for n in range(_NOISE_LEVELS)]
+
+
+class Air:
+    def __init__(
+        self,
+        scheduler: Scheduler,
+        propagation: Propagation,
+        seed: int = 0,
+        loss: float = 0.0,
+        rssi_noise_db: float = 0.0,
+    ) -> None:
+        self.scheduler = scheduler
+        self.propagation = propagation
+        self.random = random.Random(f"air {seed}").random
+        self.noise = _noise_table(rssi_noise_db)
+        self.radios = [Transceiver(self, i) for i in range(len(propagation.layout))]
+        self.interceptors: list[Interceptor] = []
+        self.watchers: list[Callable[[float, int, bytes], object]] = []
+        self.frames_sent = 0
+        self.frames_received = 0
+        self._loss = loss
+        self._sides = [0] * len(self.radios)
+        self._cut: set[tuple[int, int]] = set()
+
+    def announce(self, time_s: float, sender: int, frame: bytes) -> None:
+        """Note a frame's first transmission."""
+        self.frames_sent += 1
+        for watcher in self.watchers:
+            watcher(time_s, sender, frame)
+
+    def separated(self, sender: int, receiver: int) -> bool:
+        return self._sides[sender] != self._sides[receiver] or (sender, receiver) in self._cut
+
+    def linked(self, i: int, j: int) -> bool:
+        """Whether each of the two hears the other."""
+        share = self.propagation.share
+        return all(share(*pair) and not self.separated(*pair) for pair in ((i, j), (j, i)))
+
+    def set_loss(self, loss: float) -> None:
+        self._loss = loss
+        self._forget_routes()
+
+    def partition(self, indices: Iterable[int]) -> None:
+        side = max(self._sides) + 1
+        for i in indices:
+            self._sides[i] = side
+        self._forget_routes()
+
+    def cut(self, sender: int, receiver: int) -> None:
+        self._cut.add((sender, receiver))
+        self.radios[sender].routes = None
+
+    def heal(self) -> None:
+        self._sides = [0] * len(self.radios)
+        self._cut.clear()
+        self._forget_routes()
+
+    def move(self, i: int, x: float, y: float) -> None:
+        self.propagation.move(i, x, y)
+        self._forget_routes()
+
+    def routes_from(self, i: int) -> dict[bytes, Route]:
+        return {
+            self.radios[j].mac: (self.radios[j], share * (1 - self._loss), rssi)
+            for j, share, rssi in self.propagation.paths_from(i)
+            if not self.separated(i, j)
+        }
+
+    def _forget_routes(self) -> None:
+        for radio in self.radios:
+            radio.routes = None
+
+
+class Transceiver:
+    """One node's radio. Its owner sets the three callbacks."""
+
+    def __init__(self, air: Air, index: int) -> None:
+        self.air = air
+        self.index = index
+        self.mac = b"\x02\0\0" + (index + 1).to_bytes(3, "big")
+        self.channel = 1
+        self.awake_share = 1.0  # below 1 in modem sleep, or while scanning
+        self.on_receive: Callable[[bytes, bytes, int], object] = lambda mac, frame, rssi: None
+        self.on_sent: Callable[[bool], object] = lambda acknowledged: None
+        self.on_transmit: Callable[[float], object] = lambda seconds: None
+        self.queue: deque[tuple[float, bytes, bytes]] = deque()  # ready time, address, frame
+        self.routes: dict[bytes, Route] | None = None
+        self.unsent = 0
+        # A step runs ahead of the scheduler, so being on is a span of time and not a flag.
+        self.on_from = math.inf
+        self.on_until = -math.inf
+        self._busy_from = 0.0
+        self._busy_until = 0.0
+        self._hearing: Transceiver | None = None  # whose frame is arriving undisturbed
+        self._sending = False
+        self._attempt = 0
+        self._arrived = False
+        self._started = 0.0
+        self._hearers: dict[bytes, Route] = {}
+        self._peer: Transceiver | None = None
+
+    def switch_on(self, time_s: float) -> None:
+        self.on_from, self.on_until = time_s, math.inf
+
+    def switch_off(self, time_s: float) -> None:
+        self.on_until = min(self.on_until, time_s)
+
+    def flush(self, computing_s: float = 0.0) -> None:
+        """Start on the queue, whose first frame is held up by the step's computing."""
+        if self.queue and not self._sending:
+            self._sending = True
+            self._attempt, self._arrived = 0, False
+            self._back_off(max(self.queue[0][0] + computing_s, self.air.scheduler.now))
+
+    def _back_off(self, quiet_from: float) -> None:
+        air = self.air
+        slots = int(air.random() * (_FIRST_WINDOW_SLOTS << self._attempt))
+        air.scheduler.at(quiet_from + _DIFS_S + slots * _SLOT_S, self._begin)
+
+    def _begin(self) -> None:
+        air = self.air
+        now = air.scheduler.now
+        ready, address, frame = self.queue[0]
+        if ready < self.on_from or now >= self.on_until:
+            self.unsent += 1
+            self._finish(False)
+        elif self._busy_until > now and self._busy_from + _SENSING_S <= now:
+            self._back_off(self._busy_until)
+        else:
+            if not self._attempt:
+                air.announce(now, self.index, frame)
+            end = self._occupy(now, airtime_s(len(frame)))
+            air.scheduler.at(
+                end, self._end_broadcast if address == BROADCAST else self._end_unicast
+            )
+
+    def _occupy(self, start: float, seconds: float) -> float:
+        """Fill the channel for every hearer, spoiling whatever they were receiving."""
+        if self.routes is None:
+            self.routes = self.air.routes_from(self.index)
+        self._hearers = self.routes
+        self._started = start
+        self._hearing = None
+        self.on_transmit(seconds)
+        end = start + seconds
+        self._busy_until = max(self._busy_until, end)
+        channel = self.channel
+        for hearer, _, _ in self.routes.values():
+            if hearer.channel != channel:
+                continue
+            if hearer._busy_until <= start:
+                hearer._hearing = self
+                hearer._busy_from = start
+                hearer._busy_until = end
+            else:
+                hearer._hearing = None
+                if hearer._busy_until < end:
+                    hearer._busy_until = end
+        return end
+
+    def _end_broadcast(self) -> None:
+        if self.air.scheduler.now <= self.on_until:
+            self._deliver(self._hearers.values(), self.queue[0][2])
+        self._finish(True)
+
+    def _end_unicast(self) -> None:
+        scheduler = self.air.scheduler
+        _, address, frame = self.queue[0]
+        route = self._hearers.get(address)
+        self._peer = None
+        # The hardware acknowledges a repeat, but does not hand it on.
+        payload = None if self._arrived else frame
+        if route and scheduler.now <= self.on_until and self._deliver((route,), payload):
+            self._arrived = True
+            self._peer = route[0]
+            self._peer._occupy(scheduler.now, _SIFS_S + _ACK_S)
+        scheduler.at(scheduler.now + (_SIFS_S + _ACK_S), self._end_acknowledgement)
+
+    def _end_acknowledgement(self) -> None:
+        peer = self._peer
+        route = peer and peer._hearers.get(self.mac)
+        acknowledged = bool(peer and route and peer._deliver((route,), None))
+        self._attempt += 1
+        if acknowledged or self._attempt == UNICAST_ATTEMPTS:
+            self._finish(acknowledged)
+        else:
+            self._back_off(self.air.scheduler.now)
+
+    def _deliver(self, routes: Iterable[Route], frame: bytes | None) -> int:
+        """How many hearers received the transmission that has just ended."""
+        air = self.air
+        draw, noise, interceptors = air.random, air.noise, air.interceptors
+        start, end, mac = self._started, air.scheduler.now, self.mac
+        received = 0
+        for hearer, chance, mean_rssi in routes:
+            if hearer._hearing is not self:
+                continue
+            hearer._hearing = None
+            if hearer.on_until < end or hearer.on_from > start:
+                continue
+            chance *= hearer.awake_share
+            if chance < 1.0 and draw() >= chance:
+                continue
+            if frame is not None:
+                rssi = 0
+                if mean_rssi is not None:
+                    rssi = int(mean_rssi + noise[int(draw() * _NOISE_LEVELS)] - 0.5)
+                    if not -128 < rssi < 0:
+                        rssi = -1 if rssi >= 0 else -127
+                if interceptors and not all(
+                    lets(self, hearer, frame, rssi) for lets in interceptors
+                ):
+                    continue
+                hearer.on_receive(mac, frame, rssi)
+            received += 1
+        if frame is not None:
+            air.frames_received += received
+        return received
+
+    def _finish(self, success: bool) -> None:
+        self.queue.popleft()
+        self._sending = False
+        self.on_sent(success)
+        self.flush()

@@ -1,0 +1,31 @@
+"""Virtual time: a queue of things to do, in seconds from the start of the run."""
+
+from collections.abc import Callable
+from heapq import heappop, heappush
+from itertools import count
+
+Action = Callable[[], object]
+
+
+class Scheduler:
+    def __init__(self) -> None:
+        self.now = 0.0
+        self._queue: list[tuple[float, int, Action]] = []
+        self._order = count()  # equal times run first come, first served
+        self._until = 0.0
+
+    def at(self, time_s: float, action: Action) -> None:
+        """Do `action` at a time that is not in the past."""
+        heappush(self._queue, (time_s, next(self._order), action))
+
+    def run_until(self, time_s: float) -> None:
+        self._until = time_s
+        queue = self._queue
+        while queue and queue[0][0] <= self._until:
+            self.now, _, action = heappop(queue)
+            action()
+        self.now = self._until
+
+    def stop(self) -> None:
+        """Have `run_until` return at the present time."""
+        self._until = self.now
