@@ -1,9 +1,12 @@
 """Facility location on a layout, in the form that every reference solver takes."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from gridhead_emulator.layout import Costs, Layout, Links
+
+DEFAULT_TIME_LIMIT_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,21 @@ class Problem:
         for j, costs in enumerate(self.connection):
             near = [] if j in opened else [i for i in costs if i in opened]
             heads.append(min(near, key=costs.__getitem__, default=j))
+        return self.solution(heads)
+
+    def within_limit(self, solution: Solution, max_members: int | None) -> Solution:
+        """Heads keep their nearest members. The rest join a head with room, or become one."""
+        if max_members is None:
+            return solution
+        heads = list(solution.heads)
+        members = [j for j, head in enumerate(heads) if head != j]
+        load: Counter[int] = Counter()
+        for j in sorted(members, key=lambda j: self.connection[j][heads[j]]):
+            if load[heads[j]] >= max_members:
+                costs = self.connection[j]
+                free = [i for i in costs if heads[i] == i and load[i] < max_members]
+                heads[j] = min(free, key=costs.__getitem__, default=j)
+            load[heads[j]] += heads[j] != j
         return self.solution(heads)
 
     def components(self) -> Iterator[list[int]]:
