@@ -1,0 +1,209 @@
+"""Makes a new site folder."""
+
+import csv
+import io
+import json
+import secrets
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from gridhead_emulator.errors import UserError
+from gridhead_emulator.layout import Layout, Place
+from gridhead_emulator.profiles import DEFAULT_PROFILE, load_profile, profile_names
+from gridhead_tools.site.files import (
+    LAYOUT_FILE,
+    ROSTER_FILE,
+    SECRETS_FILE,
+    SENSORS_FILE,
+    SITE_FILE,
+    SITE_VERSION,
+    write_whole,
+)
+from gridhead_tools.site.loading import Site, load_site
+from gridhead_tools.spreadsheet import safe_cell
+
+_OWN_PROFILE = "board.toml"
+_IGNORED = (SECRETS_FILE, f"{ROSTER_FILE}.lock", "*.partial", "__pycache__/")
+
+_SITE = """\
+# After a change here, deploy each board again. `gridhead emulate --site` tries it first.
+version = {version}
+name = {name}
+board = {board}  # {profiles}, or your own .toml file
+
+{nodes}
+gateways = {gateways}  # on mains or USB power; readings come out here
+
+channel = {channel}  # 1 to 13; with a broker, your Wi-Fi router's
+period = {period}  # between readings
+transport = "espnow"  # or "mqtt": every node joins Wi-Fi and stays awake
+
+[costs]  # a head pays opening / battery; a member pays beta * (distance / range) ^ gamma
+opening = 2.0  # higher gives fewer heads
+beta = 1.0
+gamma = 2.0
+
+[battery]  # without a divider from the cell to an ADC pin, every battery counts as full
+# wired = true  # this board's default: {wired}
+# pin = {pin}
+# divider = {divider}  # the cell's voltage over the pin's
+
+[broker]  # with none, gateways print readings on USB; the passwords go in {secrets}
+# host = "192.168.1.10"
+# port = 1883
+# ca_file = "ca.pem"  # turns TLS on
+# ntp = "pool.ntp.org"  # gives readings the time of day; TLS needs it
+"""
+
+_SECRETS = """\
+# Private, and ignored by git. Keep a copy: a board cannot join the site without this key.
+version = {version}
+key = "{key}"
+
+# Needed only with a broker, and sent only to the nodes that join Wi-Fi.
+[wifi]
+ssid = ""
+password = ""
+
+[broker]
+user = ""
+password = ""
+"""
+
+_SENSORS = '''\
+"""What each node measures. This runs on the board, and in `gridhead emulate --site`."""
+
+# from gridhead.drivers.thermometers import DHT22, DS18B20
+
+
+def hello():
+    """A sensor takes no argument and returns numbers, booleans or short strings by name."""
+    return {"hello": 1}
+
+
+# For example: SENSORS = [DHT22(4), DS18B20(5)], with the GPIO number of each data wire.
+SENSORS = [hello]
+'''
+
+
+@dataclass(frozen=True)
+class NewSite:
+    name: str
+    nodes: Layout | int | tuple[str, ...]  # with positions, a count, or ids
+    board: str = DEFAULT_PROFILE
+    gateways: tuple[str, ...] = ()
+    channel: int = 1
+    period: str = "60s"
+
+
+def create_site(directory: Path, plan: NewSite) -> Site:
+    """Writes nothing unless the whole site loads, and overwrites nothing."""
+    if (directory / SITE_FILE).exists():
+        raise UserError(
+            f"{directory} is already a site; edit its {SITE_FILE}, or pick a new folder"
+        )
+    files = _site_files(plan)
+    with tempfile.TemporaryDirectory() as scratch:
+        _write_files(Path(scratch), files)
+        try:
+            load_site(scratch)
+        except UserError as error:
+            raise UserError(str(error).removeprefix(f"{Path(scratch, SITE_FILE)}: ")) from None
+    # A user's own sensors are welcome, as is the key of an init that was cut short.
+    for name in (SENSORS_FILE, SECRETS_FILE):
+        if (directory / name).exists():
+            del files[name]
+    for name, content in files.items():
+        if (directory / name).exists() and (directory / name).read_bytes() != content:
+            raise UserError(f"{directory / name} is in the way; move it, or pick a new folder")
+    directory.mkdir(parents=True, exist_ok=True)
+    _write_files(directory, files)
+    return load_site(directory)
+
+
+def renew_key(directory: Path) -> None:
+    """A new secrets file for a site that has none."""
+    if not (directory / SITE_FILE).is_file():
+        raise UserError(f"{directory} is not a site yet; leave out --new-key")
+    if (directory / SECRETS_FILE).exists():
+        raise UserError(
+            f"{directory / SECRETS_FILE} already holds a key; to change it, "
+            "move that file to a safe place and run this again"
+        )
+    _write_files(directory, {SECRETS_FILE: _secrets_text()})
+
+
+def _site_files(plan: NewSite) -> dict[str, bytes]:
+    profile = load_profile(plan.board)
+    files = {SECRETS_FILE: _secrets_text(), SENSORS_FILE: _SENSORS.encode()}
+    board = profile.name
+    if plan.board.lower().endswith(".toml"):
+        board = _OWN_PROFILE
+        files[board] = Path(plan.board).read_bytes()
+    if isinstance(plan.nodes, Layout):
+        files[LAYOUT_FILE] = _layout_text(plan.nodes.places).encode()
+        gateway = plan.nodes.places[plan.nodes.central()].id
+        nodes = f'layout = "{LAYOUT_FILE}"\nrange = {plan.nodes.range_m!r}  # metres, with margin'
+    else:
+        gateway = "1" if isinstance(plan.nodes, int) else plan.nodes[0]
+        nodes = (
+            "# With no layout, nodes judge distance by signal strength.\n"
+            f"nodes = {_toml(plan.nodes)}  # a count, or a list of ids"
+        )
+    # Last, since it is what makes the folder a site.
+    files[SITE_FILE] = _SITE.format(
+        version=SITE_VERSION,
+        name=_toml(plan.name),
+        board=_toml(board),
+        profiles=", ".join(profile_names()),
+        nodes=nodes,
+        gateways=_toml(plan.gateways or [gateway]),
+        channel=plan.channel,
+        period=_toml(plan.period),
+        wired=_toml(profile.battery_wired),
+        pin=profile.battery["pin"],
+        divider=profile.battery["divider_x1000"] / 1000,
+        secrets=SECRETS_FILE,
+    ).encode(errors="replace")
+    return files
+
+
+def _write_files(directory: Path, files: dict[str, bytes]) -> None:
+    ignore = directory / ".gitignore"
+    old = ignore.read_bytes().splitlines() if ignore.exists() else []
+    new = [name.encode() for name in _IGNORED if name.encode() not in old]
+    write_whole(ignore, b"\n".join([*old, *new, b""]))
+    for name, content in files.items():
+        write_whole(directory / name, content, 0o600 if name == SECRETS_FILE else 0o666)
+
+
+def _secrets_text() -> bytes:
+    return _SECRETS.format(version=SITE_VERSION, key=secrets.token_hex(32)).encode()
+
+
+def _layout_text(places: Sequence[Place]) -> str:
+    """In metres, so that adding a node later does not move the others' projection."""
+    columns: dict[str, Sequence[object]] = {
+        "id": [safe_cell(place.id) for place in places],
+        "x_m": [place.x for place in places],
+        "y_m": [place.y for place in places],
+        "battery": [place.battery for place in places],
+        "opening_cost": [place.opening_cost for place in places],
+        "mains": [int(place.mains) for place in places],
+        "lon": [place.lon_lat and place.lon_lat[0] for place in places],
+        "lat": [place.lon_lat and place.lon_lat[1] for place in places],
+    }
+    unsaid = {"battery": 1, "opening_cost": None, "mains": 0, "lon": None, "lat": None}
+    for name, default in unsaid.items():
+        if all(value == default for value in columns[name]):
+            del columns[name]
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([columns, *zip(*columns.values(), strict=True)])
+    return text.getvalue()
+
+
+def _toml(value: object) -> str:
+    """JSON's strings, whole numbers, booleans and lists are TOML's too."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,88 @@
+"""secrets.toml, and the broker settings that need it."""
+
+import re
+import ssl
+from pathlib import Path
+from typing import Any
+
+from gridhead_emulator.errors import UserError
+from gridhead_emulator.toml_table import Table
+from gridhead_tools.inputs.text import read_text
+from gridhead_tools.site.files import SECRETS_FILE, read_table
+
+_BROKER_KEYS = ("host", "port", "ca_file", "discovery", "ntp")
+_HOST = re.compile(r"[A-Za-z0-9_.-]*")
+_CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----", re.DOTALL)
+_MAX_CA_BYTES = 8192  # the gateway holds it in memory
+
+
+def read_credentials(directory: Path, site: Table) -> dict[str, Any]:
+    """The `key`, `wifi` and `broker` of the site's Settings."""
+    path = directory / SECRETS_FILE
+    if not path.exists():
+        raise UserError(
+            f"{path} is missing, as git ignores it; copy it from whoever made the site, "
+            f"or run `gridhead init {directory} --new-key` and deploy every board again"
+        )
+    secrets = read_table(path, ("version", "key", "wifi", "broker"), secret=True)
+    wifi = secrets.table("wifi", ("ssid", "password"))
+    login = secrets.table("broker", ("user", "password"))
+    key = secrets.text("key")
+    if not re.fullmatch(r"(?:[0-9a-fA-F]{2}){16,64}", key):
+        secrets.refuse("key", "restore the 32 to 128 hex digits that `gridhead init` wrote")
+    broker = _read_broker(directory, site)
+    if not broker:
+        return {"key": bytes.fromhex(key), "wifi": {}, "broker": {}}
+    if not wifi.text("ssid", "", 32):
+        wifi.refuse("ssid", "a site with a broker needs the name of its 2.4 GHz Wi-Fi network")
+    return {
+        "key": bytes.fromhex(key),
+        "wifi": {"ssid": wifi.text("ssid"), "password": wifi.text("password", "", 64)},
+        "broker": broker | {name: login.text(name, "", 256) for name in ("user", "password")},
+    }
+
+
+def _read_broker(directory: Path, site: Table) -> dict[str, Any]:
+    section = site.get("broker")
+    if isinstance(section, dict) and {"user", "password"} & section.keys():
+        raise UserError(f"{site.path}: broker.user and broker.password belong in {SECRETS_FILE}")
+    table = site.table("broker", _BROKER_KEYS)
+    ca = _read_certificates(directory, table) if table.text("ca_file", "") else ""
+    broker = {
+        "host": _read_host(table, "host", ""),
+        "port": table.integer("port", 1, 65535, 8883 if ca else 1883),
+        "ca": ca,
+        "discovery": table.flag("discovery", True),
+        "ntp": _read_host(table, "ntp", ""),
+    }
+    if "host" not in table and any(key in table for key in _BROKER_KEYS):
+        table.refuse("host", 'give the broker\'s name or address, or "" for no broker')
+    if ca and not broker["ntp"]:
+        table.refuse("ntp", 'TLS checks dates, so name a time server, such as "pool.ntp.org"')
+    return broker if broker["host"] else {}
+
+
+def _read_host(table: Table, key: str, default: str) -> str:
+    host = table.text(key, default, 253)
+    if not _HOST.fullmatch(host):
+        # Not echoed: an address pasted whole may hold a password.
+        raise UserError(
+            f"{table.path}: broker.{key} is not a host; "
+            "give only a name or an IPv4 address, without mqtt://, user or port"
+        )
+    return host
+
+
+def _read_certificates(directory: Path, table: Table) -> str:
+    """Only the certificates, so that a private key in the same file never reaches a board."""
+    path = directory / table.text("ca_file")
+    if not path.is_file():
+        table.refuse("ca_file", f"give the path of a PEM file, from {directory}")
+    pem = "".join(f"{block}\n" for block in _CERTIFICATE.findall(read_text(path)))
+    if len(pem) > _MAX_CA_BYTES:
+        table.refuse("ca_file", "give only the certificate that signed the broker's, not a bundle")
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=pem)
+    except (ssl.SSLError, ValueError, TypeError):
+        table.refuse("ca_file", "give a PEM file that holds a -----BEGIN CERTIFICATE----- block")
+    return pem.replace("\r\n", "\n")

@@ -1,0 +1,184 @@
+"""Reads site.toml, version 1, and what it names."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from gridhead.config import DEFAULT_REFINE_ROUNDS, MAX_EPOCH_S, MAX_NAME_BYTES, MAX_PERIOD_S
+from gridhead_emulator.errors import UserError
+from gridhead_emulator.layout import MAX_NODES, Costs, Layout, Place
+from gridhead_emulator.profiles import (
+    BATTERY_KEYS,
+    DEFAULT_PROFILE,
+    Profile,
+    load_profile,
+    read_battery,
+)
+from gridhead_emulator.settings import Settings, node_configs
+from gridhead_emulator.toml_table import Table
+from gridhead_tools.inputs import read_places
+from gridhead_tools.site.credentials import read_credentials
+from gridhead_tools.site.files import SENSORS_FILE, SITE_FILE, read_table
+from gridhead_tools.site.roster import read_roster
+
+_KEYS = (
+    *("version", "name", "board", "layout", "range", "geometry", "nodes", "gateways", "mains"),
+    *("channel", "period", "epoch", "always_on", "transport", "max_members", "refine_rounds"),
+    *("costs", "radio", "battery", "broker", "boards"),
+)
+_PLACEHOLDER_RANGE_M = 100.0
+_PLACEHOLDER_PITCH = 0.45  # of the range: a node inside the grid hears 12 others
+
+
+@dataclass(frozen=True)
+class Site:
+    layout: Layout  # in the order of the nodes' numbers, which need not be the file's
+    settings: Settings
+    profile: Profile
+    sensors_path: Path | None
+    directory: Path
+    placeholder_positions: bool = False  # the site has no layout; these only serve emulation
+    other_profiles: Mapping[str, Profile] = field(default_factory=dict)  # by node id
+
+    def profile_of(self, node_id: str) -> Profile:
+        return self.other_profiles.get(node_id, self.profile)
+
+    def config_of(self, node_id: str) -> dict[str, Any]:
+        config = self._configs[self.layout.find(node_id)]
+        if other := self.other_profiles.get(node_id):
+            return config | {"battery": dict(other.battery) if other.battery_wired else {}}
+        return config
+
+    @cached_property
+    def _configs(self) -> list[dict[str, Any]]:
+        return node_configs(self.layout, self.settings)
+
+
+def load_site(directory: str | Path) -> Site:
+    directory = Path(directory)
+    if directory.name == SITE_FILE:
+        directory = directory.parent
+    if not (directory / SITE_FILE).is_file():
+        raise UserError(
+            f"{directory} has no {SITE_FILE}; check the path, "
+            f"or make a site with `gridhead init {directory}`"
+        )
+    table = read_table(directory / SITE_FILE, _KEYS)
+    listed = _read_layout(directory, table)
+    order = read_roster(directory).in_number_order([place.id for place in listed.places])
+    profile = _read_profile(directory, table, "board")
+    boards = table.table("boards", listed.index)
+    sensors = directory / SENSORS_FILE
+    return Site(
+        layout=Layout([listed.places[listed.index[node]] for node in order], listed.range_m),
+        settings=_read_settings(directory, table, listed, profile),
+        profile=profile,
+        sensors_path=sensors if sensors.is_file() else None,
+        directory=directory,
+        placeholder_positions="layout" not in table,
+        other_profiles={n: _read_profile(directory, boards, n) for n in order if n in boards},
+    )
+
+
+def placeholder_layout(ids: tuple[str, ...], range_m: float = _PLACEHOLDER_RANGE_M) -> Layout:
+    columns = math.ceil(math.sqrt(len(ids)))
+    pitch = range_m * _PLACEHOLDER_PITCH
+    places = [Place(node, i % columns * pitch, i // columns * pitch) for i, node in enumerate(ids)]
+    return Layout(places, range_m)
+
+
+def _read_layout(directory: Path, table: Table) -> Layout:
+    if "layout" in table:
+        if "nodes" in table:
+            table.refuse("nodes", "the layout already lists the nodes, so remove one of the two")
+        path = directory / table.text("layout")
+        if not path.is_file():
+            table.refuse("layout", f"give the path of the layout file, from {directory}")
+        layout = Layout(read_places(path), table.number("range", 1e-3, 1e6))
+    else:
+        range_m = table.number("range", 1e-3, 1e6, _PLACEHOLDER_RANGE_M)
+        layout = placeholder_layout(_read_ids(table), range_m)
+    for place in layout.places:
+        if not 0 < len(place.id.encode()) <= MAX_NAME_BYTES:
+            key = "layout" if "layout" in table else "nodes"
+            table.refuse(key, f"make the id {place.id[:60]!r} 1 to {MAX_NAME_BYTES} bytes long")
+    mains = _read_members(table, "mains", layout)
+    places = [replace(p, mains=True) if p.id in mains else p for p in layout.places]
+    return Layout(places, layout.range_m)
+
+
+def _read_ids(table: Table) -> tuple[str, ...]:
+    if type(table.get("nodes")) is int:
+        return tuple(str(n + 1) for n in range(table.integer("nodes", 1, MAX_NODES)))
+    if not isinstance(table.get("nodes"), list) or not 1 <= len(table.get("nodes")) <= MAX_NODES:
+        table.refuse("nodes", "give a count or a list of ids, or name a layout file")
+    return table.names("nodes")
+
+
+def _read_members(table: Table, key: str, layout: Layout) -> tuple[str, ...]:
+    ids = table.names(key)
+    for node in ids:
+        if node not in layout.index:
+            some = ", ".join(place.id for place in layout.places[:3])
+            table.refuse(key, f"the site has no node {node[:60]!r}; use its ids ({some}, ...)")
+    return ids
+
+
+def _read_profile(directory: Path, table: Table, key: str) -> Profile:
+    name = table.text(key, DEFAULT_PROFILE)
+    try:
+        return load_profile(directory / name if name.lower().endswith(".toml") else name)
+    except UserError as error:
+        table.refuse(key, str(error))
+
+
+def _read_settings(directory: Path, table: Table, layout: Layout, profile: Profile) -> Settings:
+    name = table.text("name", max_bytes=MAX_NAME_BYTES)
+    if not name:
+        table.refuse("name", "give the site a name; it is part of its MQTT topics")
+    geometry = table.flag("geometry", "layout" in table)
+    if geometry and "layout" not in table:
+        table.refuse("geometry", "it needs positions, so name a layout file or remove this key")
+    credentials = read_credentials(directory, table)
+    transport = table.choice("transport", ("espnow", "mqtt"), "espnow")
+    if transport == "mqtt" and not (geometry and credentials["broker"]):
+        table.refuse("transport", 'it needs a layout with geometry and a [broker]; or use "espnow"')
+    costs = table.table("costs", ("opening", "beta", "gamma"))
+    radio = table.table("radio", ("rssi_at_range", "rssi_decade"))
+    battery = table.table("battery", BATTERY_KEYS)
+    sensing = read_battery(battery, profile.adc_pins, profile.battery)
+    wired = battery.flag("wired", profile.battery_wired or "pin" in battery)
+    return Settings(
+        site=name,
+        costs=Costs(
+            costs.number("opening", 0, 1e9, Costs.opening),
+            costs.number("beta", 0, 1e9, Costs.beta),
+            costs.number("gamma", 0, 8, Costs.gamma),
+        ),
+        geometry=geometry,
+        refine_rounds=table.integer("refine_rounds", 0, 200, DEFAULT_REFINE_ROUNDS),
+        max_members=table.integer("max_members", 0, 0xFFFF) if "max_members" in table else None,
+        period_s=table.seconds("period", 0, MAX_PERIOD_S, 60),
+        epoch_s=table.seconds("epoch", 60, MAX_EPOCH_S) if "epoch" in table else None,
+        always_on=table.flag("always_on", False),
+        gateways=_read_gateways(table, layout),
+        channel=table.integer("channel", 1, 13, Settings.channel),
+        transport=transport,
+        rssi_at_range_dbm=radio.integer("rssi_at_range", -110, -20, Settings.rssi_at_range_dbm),
+        rssi_decade_db=radio.integer("rssi_decade", 10, 60, Settings.rssi_decade_db),
+        deep_sleep_above_s=profile.deep_sleep_above_s,
+        battery=sensing if wired else {},
+        **credentials,
+    )
+
+
+def _read_gateways(table: Table, layout: Layout) -> tuple[str, ...]:
+    if "gateways" not in table:
+        return (layout.places[layout.central() if "layout" in table else 0].id,)
+    gateways = _read_members(table, "gateways", layout)
+    if not gateways and table.seconds("period", 0, MAX_PERIOD_S, 60):
+        table.refuse("gateways", "name at least one node, or readings have nowhere to go")
+    return gateways
