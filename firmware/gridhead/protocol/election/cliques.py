@@ -1,0 +1,54 @@
+"""Distances and groups for a site without positions. Only such a site imports this.
+
+Anchors are a maximal independent set of the links shorter than half the range. The nodes within
+half the range of one anchor are all in range of each other, so each anchor's group is a clique.
+"""
+
+from gridhead.compat import TYPE_CHECKING, const
+from gridhead.config import RANGE_UNITS
+from gridhead.protocol.election.neighbours import Neighbours
+
+if TYPE_CHECKING:
+    from gridhead.protocol.election.neighbours import Peer
+
+_HALF_RANGE = const(4096)
+_MARGIN_DB = const(4)  # a link this much weaker than the range's may be only noise
+_FAR = const(0x4000)
+
+
+class SignalNeighbours(Neighbours):
+    """Neighbours whose distance comes from the mean signal, or else from the delivery ratio."""
+
+    def measure(self) -> None:
+        for peer in self.heard:
+            if peer.rssi_sum:
+                self.place(peer, self._distance_at(16 * peer.rssi_sum // peer.heard))
+            else:
+                # A link that delivers a quarter, the least that is used, is at full range.
+                missed = 100 - min(100 * peer.heard // peer.sent, peer.hears_me)
+                self.place(peer, min(RANGE_UNITS, RANGE_UNITS * missed // 75))
+
+    def _first_distance(self, x: int, y: int, rssi: int) -> int:
+        return self._distance_at(16 * rssi) if rssi else _HALF_RANGE
+
+    def _distance_at(self, rssi_16ths: int) -> int:
+        above = rssi_16ths - 16 * self._config.rssi_at_range_dbm
+        if above <= 0:
+            return RANGE_UNITS if above >= -16 * _MARGIN_DB else _FAR
+        # log2(10) * 256 / 16 = 53.15, so this is how often the distance halves, in 256ths.
+        halvings, part = divmod(above * 5315 // (100 * self._config.rssi_decade_db), 256)
+        # A parabola through 2 ** -t, for t from 0 to 1, true to 0.3%.
+        return RANGE_UNITS - (part * (5504 - (11 * part >> 1)) >> 8) >> min(halvings, 15)
+
+
+def choose_anchor(number: int, anchor: int, neighbours: "list[Peer]") -> int:
+    """The first to speak wins: join the nearest anchor heard, or become one.
+
+    Two anchors that missed each other's frames meet later, and the higher number gives way.
+    """
+    nearest, chosen = _HALF_RANGE + 1, number
+    for peer in neighbours:
+        rival = peer.group == peer.number and (anchor != number or peer.number < number)
+        if rival and peer.distance < nearest:
+            nearest, chosen = peer.distance, peer.number
+    return chosen

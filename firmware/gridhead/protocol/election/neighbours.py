@@ -1,0 +1,207 @@
+"""Who is heard, who hears back, and what connecting to each would cost."""
+
+from struct import pack, unpack_from
+
+from gridhead.compat import TYPE_CHECKING, const
+from gridhead.config import RANGE_UNITS
+from gridhead.protocol.election.wire import (
+    ANSWER_BYTES,
+    ECHO_BYTES,
+    ECHO_ME,
+    HELLO_BYTES,
+    HELLO_FIELDS,
+    SETTLE,
+    find_entry,
+)
+from gridhead.protocol.frames import HEADER_BYTES, TAG_BYTES
+from gridhead.protocol.link import Link, stamp_of
+from gridhead.protocol.ticks import diff
+
+if TYPE_CHECKING:
+    from gridhead.config import Config
+
+MAX_NEIGHBOURS = const(64)
+MAX_HEARD = const(88)
+_ARRIVALS = const(12)  # places kept free each round
+_PROVING_FRAMES = const(6)
+_MIN_QUALITY = const(25)
+_REPORTS = const(1)  # echoes a round that only bring a delivery ratio up to date
+_MAX_SPAN = const(4096)
+_IN_RANGE = const(8194)  # RANGE_UNITS, and 2 for the rounding of positions
+_FAR = const(0x4000)
+
+
+class Peer:
+    """A node that was heard. What it says is kept only once it is `linked`."""
+
+    def __init__(self, number: int, distance: int) -> None:
+        self.number = number
+        self.distance = distance
+        self.cost = self.opening = self.group = self.phase = 0
+        self.head = self.want = self.request = 0
+        self.bid: tuple[int, ...] = ()  # refinement's fields of its last HELLO
+        self.price = -1
+        self.linked = False  # proved live, and hears this node
+        self.shunned = False  # refused this node, or never answered
+        self.heard = self.sent = self.serial = self.rssi_sum = self.last_round = 0
+        self.hears_me = 100  # percent
+        self.stamp = b""
+        self.echoes_owed = 0
+
+
+class Neighbours:
+    def __init__(self, config: "Config", link: Link) -> None:
+        self.heard: list[Peer] = []  # in order of arrival, since a dict's order is the runtime's
+        self.usable: list[Peer] = []  # the neighbours, as of this round
+        self.by_number: dict[int, Peer] = {}
+        self.round = 0
+        self.seeking = True
+        self.echo_due = False
+        self.answer = -1  # what the HELLO just read held for this node's request
+        self._config = config
+        self._link = link
+        self._me = pack(">H", config.number)
+        self._reach = _IN_RANGE  # shrinks once the table is full of nearer nodes
+        self._turn = 0
+
+    def hear(self, sender: int, frame: bytes, rssi: int) -> "Peer | None":
+        """Read a HELLO. Returns its sender if what it says may be believed."""
+        answers_at = HEADER_BYTES + HELLO_BYTES
+        echoes_at = answers_at + frame[answers_at - 1] * ANSWER_BYTES
+        end = len(frame) - TAG_BYTES
+        if echoes_at > end or (end - echoes_at) % ECHO_BYTES:
+            raise ValueError("bad HELLO")
+        fields = unpack_from(HELLO_FIELDS, frame, HEADER_BYTES)
+        opening, x, y, group, serial, phase, head, want, request = fields[:9]
+        peer = self.by_number.get(sender)
+        if peer is None:
+            peer = self._admit(sender, self._first_distance(x, y, rssi))
+            if peer is None:
+                return None
+        echo = find_entry(frame, self._me, echoes_at, end, ECHO_BYTES)
+        believed = sender in self._link.trusted
+        if peer.distance <= self._reach or peer.linked or want == self._config.number:
+            if echo >= 0:
+                believed = self._link.vouch(sender, frame, echo + 2)
+            hears_me = echo >= 0 or want == self._config.number
+            # A phase that goes back is a new election there, perhaps in a new place.
+            if believed and (phase < peer.phase if peer.linked else hears_me):
+                self._begin(peer, self._first_distance(x, y, rssi))
+            if believed and peer.linked:
+                peer.echoes_owed = 1 if echo >= 0 and frame[echo + 6] & ECHO_ME else 0
+            elif hears_me or self.seeking or phase < SETTLE:
+                peer.echoes_owed = 2
+            if peer.echoes_owed:
+                self.echo_due = True
+        peer.stamp = stamp_of(frame)
+        if believed or not peer.linked:
+            peer.sent += (serial - peer.serial - 1 & 0xFF) + 1 if peer.heard else 1
+            peer.serial = serial
+            peer.heard += 1
+            peer.rssi_sum += rssi
+            peer.last_round = self.round
+            if peer.sent > _MAX_SPAN:
+                peer.heard = peer.sent = 1
+                peer.rssi_sum = rssi
+        if not (believed and peer.linked):
+            return None
+        if echo >= 0:
+            peer.hears_me = min(100, frame[echo + 6] & 0x7F)
+        peer.opening, peer.group, peer.phase = opening, group, phase
+        peer.head, peer.want, peer.request = head, want, request & 0x7F
+        peer.bid = fields[9:16]
+        at = find_entry(frame, self._me, answers_at, echoes_at, ANSWER_BYTES)
+        self.answer = frame[at + 2] if at >= 0 else -1
+        return peer
+
+    def review(self, needed: "list[int]") -> None:
+        """Start a round: make room, sparing the nodes `needed`, and list the usable neighbours."""
+        self.round += 1
+        if len(self.heard) > MAX_NEIGHBOURS:
+            self._prune(needed)
+        self.usable = [peer for peer in self.heard if self.quality(peer)]
+
+    def quality(self, peer: Peer) -> int:
+        """The delivery ratio of the worse direction in percent, or 0 if it is no neighbour."""
+        if not peer.linked or peer.distance > _IN_RANGE:
+            return 0
+        sent = peer.sent
+        if peer.phase < SETTLE:  # it sends every round, so silence is loss
+            sent += max(0, self.round - peer.last_round - 2)
+        quality = min(100 * peer.heard // sent, peer.hears_me)
+        return quality if quality >= _MIN_QUALITY else 0
+
+    def echoes(self, room: int) -> bytes:
+        """At most `room` entries, taking turns so that a long queue starves nobody."""
+        self._turn += 1
+        first = self._turn % (len(self.heard) or 1)
+        entries = []
+        reports = _REPORTS
+        self.echo_due = False
+        for peer in self.heard[first:] + self.heard[:first]:
+            trusted = peer.number in self._link.trusted
+            if peer.echoes_owed:
+                self.echo_due = True
+            elif peer.linked and reports:
+                reports -= 1
+            else:
+                continue
+            if len(entries) == room:
+                self._turn += room
+                break
+            peer.echoes_owed = max(0, peer.echoes_owed - 1)
+            flags = 100 * peer.heard // peer.sent | (0 if peer.linked and trusted else ECHO_ME)
+            entries.append(pack(">H4sB", peer.number, peer.stamp, flags))
+        self.echo_due = self.echo_due and len(entries) == room
+        return b"".join(entries)
+
+    def place(self, peer: Peer, distance: int) -> None:
+        """Set how far away `peer` is, and so what connecting to it costs."""
+        peer.distance = distance
+        step, part = divmod(min(distance, RANGE_UNITS) * 32, RANGE_UNITS)
+        costs = self._config.connection_costs
+        peer.cost = costs[step] + (costs[min(step + 1, 32)] - costs[step]) * part // RANGE_UNITS
+
+    def _first_distance(self, x: int, y: int, rssi: int) -> int:
+        position = self._config.position
+        across, up = abs(diff(x, position[0])), abs(diff(y, position[1]))
+        root = across + up
+        if root >= _FAR:
+            return _FAR
+        square = across * across + up * up
+        while root * root > square:
+            root = (root + square // root) >> 1
+        return root + (square - root * root > root)
+
+    def _admit(self, number: int, distance: int) -> "Peer | None":
+        if len(self.heard) >= (MAX_HEARD if distance <= self._reach else MAX_NEIGHBOURS):
+            return None
+        peer = self.by_number[number] = Peer(number, distance)
+        self.heard.append(peer)
+        return peer
+
+    def _begin(self, peer: Peer, distance: int) -> None:
+        """Count from here, since the frames before this one may have been replays."""
+        peer.linked = True
+        peer.shunned = False
+        peer.heard = peer.sent = peer.rssi_sum = 0
+        self.place(peer, distance)
+
+    def _prune(self, needed: "list[int]") -> None:
+        """Drop the farthest. Strangers, who may be replays, never push out a linked node."""
+        linked, strangers = [], []
+        for peer in self.heard:
+            # The number breaks ties, mixed with this node's so that both ends rank a link alike.
+            rank = (peer.distance, peer.number ^ self._config.number, peer.number)
+            if peer.linked:
+                linked.append((peer.number not in needed,) + rank)
+            else:
+                hopeless = peer.heard + self.round - peer.last_round > _PROVING_FRAMES
+                strangers.append((hopeless or peer.distance > self._reach,) + rank)
+        if len(linked) >= MAX_NEIGHBOURS:
+            linked.sort()
+            self._reach = min(_IN_RANGE, linked[MAX_NEIGHBOURS - 1][1] - 1)
+        strangers.sort()
+        room = MAX_HEARD - _ARRIVALS - min(len(linked), MAX_NEIGHBOURS)
+        for entry in linked[MAX_NEIGHBOURS:] + strangers[room:]:
+            self.heard.remove(self.by_number.pop(entry[3]))
