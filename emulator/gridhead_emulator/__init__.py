@@ -2,7 +2,7 @@
 
 from gridhead_emulator.device import FirmwareCrash
 from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import Costs, Layout, LinkQuality, Place, random_layout
+from gridhead_emulator.layout import Costs, Layout, LinkQuality, Links, Place, random_layout
 from gridhead_emulator.network import Network
 from gridhead_emulator.result import Result
 from gridhead_emulator.settings import Settings
@@ -12,6 +12,7 @@ __all__ = [
     "FirmwareCrash",
     "Layout",
     "LinkQuality",
+    "Links",
     "Network",
     "Place",
     "Result",

@@ -139,9 +139,9 @@ class Device:
         self.firmware = self._boot(self.board)
         self._running = True
         boot, taken = _shown(self.firmware)[4:]
-        if (boot, taken) != self._shown[4:] and boot == self._shown[4]:
-            # Its count of readings went back, so it may use an identity again.
-            self._shown = (*self._shown[:5], min(taken, self._shown[5]))
+        # If its count of readings went back, the books must hear of those numbers again.
+        known = min(taken, self._shown[5]) if boot == self._shown[4] else 0
+        self._shown = (*self._shown[:4], boot, known)
         self._observer.booted(self)
 
     def _observe(self) -> None:

@@ -4,7 +4,7 @@ import json
 import math
 import random
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -29,9 +29,11 @@ from gridhead_emulator.user_sensors import Sensors, sensor_loader
 from gridhead_emulator.witness import Hook, Witness
 
 RUNTIMES = ("cpython", "micropython")
+ELECTION_LIMIT_S = 120
+
+BoardUser = Callable[[Board], Any]
 
 _COMMON_START_S = 0.005
-_ELECTION_LIMIT_S = 120
 
 
 class Network:
@@ -59,13 +61,14 @@ class Network:
         micropython_version: str = "1.28",
         heap_kb: int | None = None,
         stop_on_crash: bool = True,
-        firmware: Callable[[Board], Any] | None = None,
+        firmware: BoardUser | None = None,
     ) -> None:
         _check_number("the loss", loss, 0, 1)
         _check_number("the drift in ppm", drift_ppm, 0, 100_000)
         _check_number("the RSSI noise in dB", rssi_noise_db, 0, 40)
         _check_number("the battery's capacity in mAh", battery_mah, 0.001, 1e9)
         _check_number("the spread of the start in seconds", start_spread_s, 0, 86400)
+        _check_number("the heap in KB", 128 if heap_kb is None else heap_kb, 32, 65536)
         _check_choice("runtime", runtime, RUNTIMES)
         _check_choice("MicroPython version", micropython_version, MICROPYTHON_VERSIONS)
         self.profile = profile if isinstance(profile, Profile) else load_profile(profile)
@@ -82,9 +85,12 @@ class Network:
 
         with ExitStack() as resources:
             self._witness = Witness(self.air, self.settings, stop_on_crash)
+            load_sensors = None if sensors is None else sensor_loader(sensors)
+            if firmware is None and runtime == "micropython":
+                firmware = resources.enter_context(closing(self._micropython(heap_kb, sensors)))
             if firmware is None:
                 from gridhead.node import Node as firmware
-            self.devices = self._build(hardware, firmware, sensors)
+            self.devices = self._build(hardware, firmware, load_sensors)
             self._resources = resources.pop_all()
         self._witness.watch(self.devices)
         self.faults = Faults(self.air, self.devices, seed)
@@ -120,7 +126,7 @@ class Network:
     def elect(self, limit: str | float | None = None) -> Self:
         """Run until every living node has finished electing, or for at most `limit`."""
         if limit is None:
-            limit = max(0.0, self._last_start_s - self.now_s) + _ELECTION_LIMIT_S
+            limit = max(0.0, self._last_start_s - self.now_s) + ELECTION_LIMIT_S
         if self.unfinished:
             self._witness.stop_when_elected = True
             try:
@@ -199,10 +205,21 @@ class Network:
         """`hook(time_s, index, head_index, parent_index, backbone, alive)`."""
         self._witness.change_hooks.append(hook)
 
+    def _micropython(self, heap_kb: int | None, sensors: Sensors | None) -> Any:
+        from gridhead_emulator.lockstep import runtime
+
+        gateways = self.settings.gateways
+        return runtime.MicroPythonRuntime(
+            [
+                heap_kb or (runtime.GATEWAY_HEAP_KB if place.id in gateways else runtime.HEAP_KB)
+                for place in self.layout.places
+            ],
+            sensors,
+        )
+
     def _build(
-        self, hardware: Hardware, boot: Callable[[Board], Any], sensors: Sensors | None
+        self, hardware: Hardware, boot: BoardUser, load_sensors: BoardUser | None
     ) -> list[Device]:
-        load_sensors = None if sensors is None else sensor_loader(sensors)
         configs = node_configs(self.layout, self.settings)
         devices = []
         for place, radio, config in zip(self.layout.places, self.air.radios, configs, strict=True):

@@ -23,6 +23,7 @@ class Result:
     frames_sent: int
     frames_received: int
     battery_mah: float
+    crashes: Sequence[str]
     breaches: Sequence[str]
 
     @property
@@ -32,7 +33,7 @@ class Result:
 
     def problems(self) -> list[str]:
         """The invariants that do not hold. Some are broken for a while after any fault."""
-        return list(self.breaches)
+        return [*self.crashes, *self.breaches]
 
     def life_days(self, node: NodeState) -> float | None:
         """How long a full battery would last at the node's mean current so far."""

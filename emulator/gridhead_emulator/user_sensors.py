@@ -1,10 +1,11 @@
 """Runs a user's sensors.py once for each node, with that node's fakes as its imports."""
 
 import builtins
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from importlib.util import resolve_name
 from os import PathLike
 from pathlib import Path
-from types import ModuleType, SimpleNamespace
+from types import CodeType, ModuleType, SimpleNamespace
 from typing import Any
 
 from gridhead_emulator.errors import UserError
@@ -13,6 +14,17 @@ from gridhead_emulator.fakes.board import Board
 Sensors = str | PathLike[str] | Callable[[], Any] | Sequence[Any]
 
 BOARD_MODULES = ("machine", "time", "os", "network", "espnow", "dht", "onewire", "ds18x20")
+_OLD_SPELLINGS = ("utime", "uos", "urandom", "ustruct", "ujson", "ubinascii", "uarray", "uerrno")
+
+
+def sensor_sources(path: Path) -> dict[str, bytes]:
+    """The file as sensors.py, and the modules in a lib folder beside it, by their paths there."""
+    library = path.parent / "lib"
+    try:
+        helpers = {p.relative_to(library).as_posix(): p for p in sorted(library.rglob("*.py"))}
+        return {name: file.read_bytes() for name, file in (helpers | {"sensors.py": path}).items()}
+    except OSError as error:
+        raise UserError(f"cannot read {error.filename}: {error.strerror}; check the path") from None
 
 
 def sensor_loader(sensors: Sensors) -> Callable[[Board], Any]:
@@ -20,41 +32,67 @@ def sensor_loader(sensors: Sensors) -> Callable[[Board], Any]:
     if not isinstance(sensors, str | PathLike):
         listed = [sensors] if callable(sensors) else list(sensors)
         return lambda board: SimpleNamespace(SENSORS=listed)
-    path = Path(sensors)
-    try:
-        code = compile(path.read_bytes(), str(path), "exec")
-    except OSError as error:
-        raise UserError(f"cannot read {path}: {error.strerror}; check the path") from None
-    except (SyntaxError, ValueError) as error:
-        raise UserError(f"{path} is not valid Python: {error}; mend that line") from None
+    compiled = {}
+    for name, source in sensor_sources(Path(sensors)).items():
+        module = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+        try:
+            compiled[module] = compile(source, name, "exec")
+        except (SyntaxError, ValueError) as error:
+            raise UserError(f"{name} is not valid Python: {error}; mend that line") from None
+    return lambda board: _Importer(board, compiled)("sensors")
 
-    def load(board: Board) -> ModuleType:
-        module = ModuleType("sensors")
-        vars(module)["__builtins__"] = vars(builtins) | {
-            "__import__": _importer(board),
+
+class _Importer:
+    """One node's `__import__`. It keeps that node's own copies of the user's modules."""
+
+    def __init__(self, board: Board, compiled: Mapping[str, CodeType]) -> None:
+        self._board = board
+        self._compiled = compiled
+        self._modules: dict[str, ModuleType] = {}
+        self._builtins = vars(builtins) | {
+            "__import__": self,
             "open": board.open,
             "print": lambda *parts, **_: board.console(" ".join(map(str, parts))),
-            "const": _const,
+            "const": _unchanged,
         }
-        exec(code, vars(module))
-        return module
 
-    return load
-
-
-def _importer(board: Board) -> Callable[..., Any]:
-    def import_module(name: str, *arguments: Any, **options: Any) -> Any:
-        plain = name.removeprefix("u")  # utime and uos are the older spellings
-        if plain in BOARD_MODULES:
-            return board.load(plain)
-        if plain == "random":
-            return board.rng  # so that the seed repeats the run
+    def __call__(
+        self, name: str, scope: Any = None, _: Any = None, names: Any = (), level: int = 0
+    ) -> Any:
+        if level:
+            name = resolve_name("." * level + name, scope["__package__"])
+        if name in _OLD_SPELLINGS:
+            name = name[1:]
+        if name in BOARD_MODULES:
+            return self._board.load(name)
+        if name == "random":
+            return self._board.rng  # so that the seed repeats the run
         if name == "micropython":
-            return SimpleNamespace(const=_const)
-        return __import__(name, *arguments, **options)
+            return SimpleNamespace(const=_unchanged, native=_unchanged)
+        if name not in self._compiled and not self._is_package(name):
+            return __import__(name, fromlist=names)
+        module = self._load(name)
+        for inner in names or ():
+            if f"{name}.{inner}" in self._compiled:
+                self._load(f"{name}.{inner}")
+        return module if names else self._load(name.partition(".")[0])
 
-    return import_module
+    def _is_package(self, name: str) -> bool:
+        return any(other.startswith(f"{name}.") for other in self._compiled)
+
+    def _load(self, name: str) -> ModuleType:
+        parent, _, last = name.rpartition(".")
+        package = self._load(parent) if parent else None
+        if name not in self._modules:
+            module = self._modules[name] = ModuleType(name)
+            module.__package__ = name if self._is_package(name) else parent
+            vars(module)["__builtins__"] = self._builtins
+            if name in self._compiled:
+                exec(self._compiled[name], vars(module))
+            if package:
+                setattr(package, last, module)
+        return self._modules[name]
 
 
-def _const(value: Any) -> Any:
+def _unchanged(value: Any) -> Any:
     return value

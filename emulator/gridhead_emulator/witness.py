@@ -76,7 +76,7 @@ class Witness:
         self.ledger.note_stop(device.index, device.report(), why)
 
     def crashed(self, device: Device, error: Exception) -> None:
-        what = traceback.format_exception_only(error)[-1].strip()
+        what = traceback.format_exception_only(error)[-1].strip().splitlines()[-1]
         self.crashes.append(f"node {device.id} crashed at {self._scheduler.now:.3f} s: {what}")
         if self._stop_on_crash:
             raise FirmwareCrash(self.crashes[-1]) from error
@@ -88,7 +88,6 @@ class Witness:
         connected = self.topology.reachable(gateways, alive)
         nodes = [self._state(d, d.index in gateways, d.index in connected) for d in self._devices]
         breaches = [
-            *self.crashes,
             *invariants.check_clustering(nodes, self.topology, settings.max_members),
             *invariants.check_tables(nodes),
         ]
@@ -107,6 +106,7 @@ class Witness:
             frames_sent=self._air.frames_sent,
             frames_received=self._air.frames_received,
             battery_mah=battery_mah,
+            crashes=tuple(self.crashes),
             breaches=breaches,
         )
 

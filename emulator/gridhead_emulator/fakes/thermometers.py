@@ -5,12 +5,11 @@ from functools import partial
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
-from gridhead_emulator.fakes.machine import Pin, pin_number
+from gridhead_emulator.fakes.pins import ETIMEDOUT, Pin, pin_number
 
 if TYPE_CHECKING:
     from gridhead_emulator.fakes.board import Board
 
-_ETIMEDOUT = 116
 _DHT_MEASURE_S = 0.273  # the driver holds the line high 250 ms and low 18 ms, then reads
 _CONVERSION_S = 0.75
 _POWER_ON_CELSIUS = 85.0  # what a DS18B20 holds before its first conversion
@@ -46,7 +45,7 @@ class Dht:
         board = self._board
         board.block(_DHT_MEASURE_S)
         if self._pin in board.unplugged_pins:
-            raise OSError(_ETIMEDOUT, "ETIMEDOUT")
+            raise OSError(ETIMEDOUT, "ETIMEDOUT")
         self._celsius = round(18 + 6 * _warmth(board), 1)
         self._humidity = round(60 - 15 * _warmth(board), 1)
 

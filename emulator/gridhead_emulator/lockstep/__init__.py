@@ -1,0 +1,1 @@
+"""Runs each node's firmware in a real MicroPython process, on the same fake board."""

@@ -1,0 +1,147 @@
+"""The MicroPython end: runs the firmware, and passes each call on its board to the emulator."""
+
+import builtins
+import gc
+import io
+import sys
+
+from gridhead.compat import TYPE_CHECKING
+from gridhead_emulator.lockstep.wire import Wire
+
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Stopped(BaseException):
+    """The board has reset."""
+
+
+class Remote:
+    """Stands for an object in the emulator."""
+
+    def __init__(self, agent: "Agent", handle: int) -> None:
+        object.__setattr__(self, "_agent", agent)
+        object.__setattr__(self, "_handle", handle)
+
+    def __getattr__(self, name: str) -> "Any":
+        value = self._agent.ask("get", self, (name,), None)
+        if type(value) is Remote or name.isupper():
+            object.__setattr__(self, name, value)
+        return value
+
+    def __setattr__(self, name: str, value: "Any") -> None:
+        self._agent.ask("set", self, (name, value), None)
+
+    def __call__(self, *arguments: "Any", **options: "Any") -> "Any":
+        return self._agent.ask("call", self, arguments, options or None)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is Remote and other._handle == self._handle
+
+    def __enter__(self) -> "Remote":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class Agent(Wire):
+    def __init__(self, descriptor: int) -> None:
+        pipe = open(descriptor, "r+b")  # noqa: SIM115
+        super().__init__(pipe, pipe)
+        self._errors: dict[str, Any] = {}
+        self._node: Any = None
+        self._modules = list(sys.modules)
+
+    def refer(self, value: "Any") -> "Any":
+        if type(value) is Remote:
+            return value._handle
+        return id(value), bytes(value)  # a bytearray or a memoryview
+
+    def resolve(self, reference: "Any") -> "Any":
+        if type(reference) is int:
+            return Remote(self, reference)
+        if type(reference) is bytes:
+            return bytearray(reference)
+        if reference not in self._errors:
+            known = getattr(builtins, reference, None)
+            self._errors[reference] = known or type(reference, (Exception,), {})
+        return self._errors[reference]
+
+    def ask(self, what: str, target: Remote, arguments: tuple, options: "Any") -> "Any":
+        self.send(what, target, arguments, options)
+        outcome, value, details = self.receive()
+        if outcome == "stop":
+            raise Stopped
+        if outcome == "raise":
+            raise value(*details)
+        if details:
+            _copy_into(arguments, details)
+        return value
+
+    def serve(self) -> None:
+        while True:
+            try:
+                order = self.receive()
+            except EOFError:
+                return
+            try:
+                self.send("done", getattr(self, order[0])(*order[1:]), self._shown())
+            except Stopped:
+                self.send("done", None, self._shown())
+            except Exception as error:
+                if isinstance(error, MemoryError):
+                    self._node = None  # or there may be no room to tell of it
+                    gc.collect()
+                trace = io.StringIO()
+                sys.print_exception(error, trace)  # type: ignore[attr-defined]
+                self.send("failed", trace.getvalue(), self._shown())
+
+    def boot(self, board: "Any", entry: str, shown: tuple, sensor_imports: "Any") -> None:
+        self._node = None
+        for name in list(sys.modules):
+            if name not in self._modules:
+                del sys.modules[name]
+        gc.collect()
+        self._attributes = shown
+        if sensor_imports:
+            _run_sensors_here(board, sensor_imports)
+        module, name = entry.split(":")
+        self._node = getattr(__import__(module, None, None, [name]), name)(board)
+
+    def step(self) -> int:
+        return self._node.step()
+
+    def report(self) -> "Any":
+        return self._node.report() if self._node else {}
+
+    def live_heap(self) -> int:
+        gc.collect()
+        return gc.mem_alloc()  # type: ignore[attr-defined]
+
+    def _shown(self) -> "Any":
+        return self._node and [getattr(self._node, name) for name in self._attributes]
+
+
+def _run_sensors_here(board: "Any", imports: "dict[str, Any]") -> None:
+    """The user's sensors.py runs in this process, and imports the fake board's modules."""
+    load = board.load
+    object.__setattr__(
+        board, "load", lambda name: __import__(name) if name == "sensors" else load(name)
+    )
+    sys.modules.update(imports)
+    builtins.print = lambda *parts, **_: board.console(" ".join(map(str, parts)))
+    builtins.open = board.open
+
+
+def _copy_into(targets: "Any", values: "Any") -> None:
+    """Carry over what a call wrote into the lists and buffers that it was given."""
+    for i, value in enumerate(values):
+        target = targets[i]
+        if type(target) is list:
+            _copy_into(target, value)
+        elif type(value) is bytearray and type(target) in (bytearray, memoryview):
+            if target != value:
+                target[:] = value
+        elif type(targets) is list:
+            targets[i] = value

@@ -1,0 +1,227 @@
+"""The emulator's end: starts the processes, and answers their calls from the fake boards."""
+
+import builtins
+import socket
+import subprocess
+import tempfile
+from os import PathLike
+from pathlib import Path
+from types import MethodType
+from typing import Any
+
+from gridhead_emulator.errors import UserError
+from gridhead_emulator.fakes.board import Board
+from gridhead_emulator.fakes.signals import Reset
+from gridhead_emulator.lockstep.wire import Wire
+from gridhead_emulator.micropython import (
+    compiled_firmware,
+    compiled_library,
+    micropython_command,
+    micropython_environment,
+)
+from gridhead_emulator.user_sensors import BOARD_MODULES, Sensors, sensor_sources
+
+MAX_PROCESSES = 400
+HEAP_KB = 128
+GATEWAY_HEAP_KB = 160
+NODE_ENTRY = "gridhead.node:Node"
+
+_SHOWN = ("work", "wake_on_frame", "head", "parent", "backbone", "electing", "boot", "taken")
+_START = "from gridhead_emulator.lockstep.agent import Agent; Agent({}).serve()"
+_NOT_ON_MICROPYTHON = (UnicodeDecodeError, UnicodeEncodeError, RecursionError, ModuleNotFoundError)
+_EXIT_WAIT_S = 5
+
+
+class MicroPythonError(RuntimeError):
+    """Its message is the traceback that MicroPython printed."""
+
+
+class MicroPythonRuntime:
+    """Called with a board, it boots that board's process and returns the node within."""
+
+    def __init__(
+        self,
+        heaps_kb: list[int],
+        sensors: Sensors | None = None,
+        entry: str = NODE_ENTRY,
+        modules: dict[str, bytes] | None = None,
+    ) -> None:
+        """`entry` names the node's class, which may be in one of the further `modules`."""
+        if len(heaps_kb) > MAX_PROCESSES:
+            raise UserError(
+                f"the MicroPython runtime starts a process for each node, at most {MAX_PROCESSES}; "
+                "use a smaller layout, or the cpython runtime"
+            )
+        sources = _agent_sources() | (modules or {})
+        self._has_sensor_file = isinstance(sensors, str | PathLike)
+        if isinstance(sensors, str | PathLike):
+            sources |= sensor_sources(Path(sensors))
+        self._command = micropython_command()
+        self._environment = micropython_environment(compiled_firmware(), compiled_library(sources))
+        self._heaps_kb = heaps_kb
+        self._entry = entry
+        self._processes: dict[int, Process] = {}
+
+    def __call__(self, board: Board) -> "RemoteNode":
+        if board.index not in self._processes:
+            command = [*self._command, "-X", f"heapsize={self._heaps_kb[board.index]}k"]
+            self._processes[board.index] = Process(command, self._environment)
+        process = self._processes[board.index]
+        process.forget_objects()
+        imports = None
+        if self._has_sensor_file:
+            imports = {name: board.load(name) for name in BOARD_MODULES} | {"random": board.rng}
+            imports |= {f"u{name}": imports[name] for name in ("time", "os", "random")}
+        node = RemoteNode(process)
+        node.order("boot", board, self._entry, _SHOWN, imports)
+        return node
+
+    def close(self) -> None:
+        for process in self._processes.values():
+            process.hang_up()
+        for process in self._processes.values():
+            process.wait()
+        self._processes.clear()
+
+
+class RemoteNode:
+    """Looks to the emulator like the `Node` in the process."""
+
+    def __init__(self, process: "Process") -> None:
+        self._process = process
+
+    def step(self) -> int:
+        return self.order("step")
+
+    def report(self) -> dict[str, Any]:
+        return self.order("report")
+
+    def live_heap(self) -> int:
+        """Bytes in use after a collection, the code and this runtime's own agent included."""
+        return self.order("live_heap")
+
+    def order(self, *order: Any) -> Any:
+        (outcome, value, shown), reset = self._process.converse(order)
+        if shown:
+            vars(self).update(zip(_SHOWN, shown, strict=True))
+        if reset:
+            raise reset
+        if outcome == "failed":
+            raise MicroPythonError(value.strip())
+        return value
+
+
+class Process(Wire):
+    def __init__(self, command: list[str], environment: dict[str, str]) -> None:
+        ours, theirs = socket.socketpair()
+        self._output = tempfile.TemporaryFile()  # noqa: SIM115
+        with ours, theirs:
+            self._child = subprocess.Popen(
+                [*command, "-c", _START.format(theirs.fileno())],
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=self._output,
+                stderr=subprocess.STDOUT,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,  # Ctrl-C is for the emulator, which then hangs up
+            )
+            super().__init__(ours.makefile("rb"), ours.makefile("wb"))
+        self.forget_objects()
+
+    def forget_objects(self) -> None:
+        self._objects: list[Any] = []
+        self._handles: dict[Any, int] = {}
+        self._buffers: dict[int, bytearray] = {}
+
+    def refer(self, value: Any) -> int | bytes | str:
+        if isinstance(value, bytearray | memoryview):
+            return bytes(value)
+        if isinstance(value, type) and issubclass(value, Exception):
+            return _error_name(value)
+        # Each look-up makes a new bound method, but equal ones can share a handle.
+        key = (id(value.__self__), value.__func__) if type(value) is MethodType else id(value)
+        if key not in self._handles:
+            self._handles[key] = len(self._objects)
+            self._objects.append(value)
+        return self._handles[key]
+
+    def resolve(self, reference: Any) -> Any:
+        if isinstance(reference, int):
+            return self._objects[reference]
+        # The same buffer there is the same buffer here, as the fake `recvinto` must know.
+        buffer = self._buffers.setdefault(reference[0], bytearray())
+        buffer[:] = reference[1]
+        return buffer
+
+    def converse(self, order: tuple[Any, ...]) -> tuple[Any, Reset | None]:
+        """Give an order and serve calls until its outcome comes, with any reset on the way."""
+        reset = None
+        reply = order
+        while True:
+            message = self._exchange(reply)
+            if message[0] in ("done", "failed"):
+                return message, reset
+            reply = ("stop", None, None)
+            try:
+                if reset is None:
+                    reply = _perform(*message)
+            except Reset as raised:
+                reset = raised
+            except Exception as error:
+                reply = ("raise", type(error), error.args)
+
+    def hang_up(self) -> None:
+        self._reader.close()
+        try:
+            self._writer.close()
+        except OSError:
+            self._child.kill()
+
+    def wait(self) -> None:
+        try:
+            self._child.wait(_EXIT_WAIT_S)
+        except subprocess.TimeoutExpired:
+            self._child.kill()
+            self._child.wait()
+        self._output.close()
+
+    def _exchange(self, message: tuple[Any, ...]) -> Any:
+        try:
+            self.send(*message)
+            self._writer.flush()
+            return self.receive()
+        except (EOFError, OSError):
+            self._output.seek(0)
+            said = self._output.read(4096).decode(errors="replace").strip()
+            raise MicroPythonError(f"the process ended\n{said}") from None
+
+
+def _perform(what: str, target: Any, arguments: tuple[Any, ...], options: Any) -> tuple[Any, ...]:
+    if what == "get":
+        return "return", getattr(target, *arguments), None
+    if what == "set":
+        setattr(target, *arguments)
+        return "return", None, None
+    before = repr(arguments) if any(type(a) in (list, bytearray) for a in arguments) else None
+    value = target(*arguments, **(options or {}))
+    return "return", value, arguments if before and before != repr(arguments) else None
+
+
+def _error_name(error: type[Exception]) -> str:
+    """The nearest class that MicroPython has, unless a fake module defines the class."""
+    if issubclass(error, OSError):
+        return "OSError"
+    for base in error.__mro__:
+        if base is Exception:
+            break
+        if hasattr(builtins, base.__name__) and base not in _NOT_ON_MICROPYTHON:
+            return base.__name__
+    return error.__name__
+
+
+def _agent_sources() -> dict[str, bytes]:
+    here = Path(__file__).parent
+    package = "gridhead_emulator/lockstep"
+    return {"gridhead_emulator/__init__.py": b"", f"{package}/__init__.py": b""} | {
+        f"{package}/{name}": (here / name).read_bytes() for name in ("agent.py", "wire.py")
+    }

@@ -1,0 +1,241 @@
+"""`gridhead emulate`: runs the firmware of a whole network on this computer."""
+
+import argparse
+import json
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gridhead_emulator import Layout, Links, Network, Result, Settings, UserError
+from gridhead_emulator.durations import parse_duration
+from gridhead_emulator.fakes.board import MICROPYTHON_VERSIONS
+from gridhead_emulator.network import ELECTION_LIMIT_S, RUNTIMES
+from gridhead_emulator.scenario import Event, parse_scenario
+from gridhead_tools.inputs.arguments import (
+    add_layout_arguments,
+    costs_from_arguments,
+    layout_from_arguments,
+    links_from_arguments,
+)
+from gridhead_tools.inputs.text import read_text
+from gridhead_tools.mqtt import add_broker_arguments, emulated_settings
+from gridhead_tools.report import add_report_arguments, start_recording
+from gridhead_tools.summary import summarise, warnings_of
+from gridhead_tools.summary_progress import Progress
+
+if TYPE_CHECKING:
+    from gridhead_tools.site import Site
+
+_DEFAULT_PERIOD_S = 60
+_LONGEST_RUN_S = 3650 * 86400
+_USUAL_ELECTION_S = 10
+_QUICK_OPTIMUM_NODES = 500
+_QUICK_OPTIMUM_S = 3
+_UPLINK_LINES = ("mqtt: ", "wifi: ")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_layout_arguments(parser)
+    parser.add_argument("--site", type=Path, metavar="DIR", help="a site folder, not a LAYOUT")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+    add = parser.add_argument_group("election").add_argument
+    add("--refine-rounds", type=int, metavar="N", help="0 gives the squares' own solutions")
+    add("--no-geometry", action="store_true", help="give the nodes no positions")
+    add("--max-members", type=int, metavar="N", help="of one head, itself aside")
+
+    add = parser.add_argument_group("readings", "times are written 90s, 10m, 6h, 7d").add_argument
+    add("--duration", metavar="T", help="take and deliver readings for this long")
+    add("--period", metavar="T", help="between readings (default 60s)")
+    add("--epoch", metavar="T", help="between elections (default: 360 periods, at least 6h)")
+    add("--gateway", action="append", metavar="ID", help="repeats; default: the most central")
+    add("--always-on", action="store_true", help="never sleep, as on mains power")
+    add("--sensors", type=Path, metavar="FILE.py", help="your sensors.py, run on every node")
+    add("--transport", choices=("espnow", "mqtt"), help="between nodes (default espnow)")
+
+    add = parser.add_argument_group("faults").add_argument
+    add("--loss", type=float, default=0.0, metavar="P", help="share of frames lost, 0 to 1")
+    add("--kill", action="append", default=[], metavar="ID@T", help="repeats")
+    add("--scenario", type=Path, metavar="FILE", help="timed events, in TOML")
+    add("--start-spread", default="0s", metavar="T", help="switch the nodes on over this time")
+
+    add = parser.add_argument_group("hardware").add_argument
+    add("--board", metavar="NAME", help="a profile's name or file (default esp32)")
+    add("--battery-mah", type=float, default=2500, metavar="N", help="default 2500")
+    add("--drift", type=float, default=5000, metavar="PPM", help="of sleep clocks (default 5000)")
+    add("--rssi-noise", type=float, default=2.0, metavar="DB", help="deviation (default 2)")
+    add("--runtime", choices=RUNTIMES, default="cpython", help="default: cpython")
+    add("--heap-kb", type=int, metavar="N", help="of each MicroPython (128; 160 for a gateway)")
+    add("--espnow-version", choices=MICROPYTHON_VERSIONS, default="1.28", help="default: 1.28")
+    add("--speed", type=float, metavar="X", help="at most X emulated seconds a second")
+    add_broker_arguments(parser)
+    add_report_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    _refuse_contradictions(args)
+    site = _site(args)
+    layout = site.layout if site else layout_from_arguments(args)
+    links = links_from_arguments(args, layout)
+    duration_s = None if args.duration is None else parse_duration(args.duration)
+    if duration_s is not None and not 0 < duration_s <= _LONGEST_RUN_S:
+        raise UserError(f"--duration must be above 0s and at most 3650d, not {args.duration}")
+    events = _events(args, layout)
+    spread_s = parse_duration(args.start_spread)
+    with Network(
+        layout,
+        _settings(args, site.settings if site else Settings()),
+        seed=args.seed,
+        loss=args.loss,
+        links=links,
+        runtime=args.runtime,
+        profile=args.board or (site.profile if site else "esp32"),
+        apply_profile=site is None or args.board is not None,
+        drift_ppm=args.drift,
+        rssi_noise_db=args.rssi_noise,
+        battery_mah=args.battery_mah,
+        sensors=args.sensors or (site.sensors_path if site else None),
+        scenario=events,
+        start_spread_s=spread_s,
+        broker=args.mqtt,
+        micropython_version=args.espnow_version,
+        heap_kb=args.heap_kb,
+        stop_on_crash=False,
+    ) as network:
+        network.on_console(lambda _, index, line: _show_uplink(layout.places[index].id, line))
+        recorder = start_recording(args, network)
+        last_event_s = max((event.time_s for event in events), default=0.0)
+        _play(network, duration_s, last_event_s, spread_s, args.speed)
+        result = network.result()
+        warnings = warnings_of(result)
+        if last_event_s > network.now_s:
+            warnings.append("some events come after the end; give a longer --duration")
+        if site and site.placeholder_positions:
+            warnings.append("the site has no layout, so the positions and the cost are made up")
+        if network.internet and (problem := network.internet.problem()):
+            warnings.append(problem)
+        wanted = recorder is not None or not args.json
+        optimum = _quick_optimum(result, network.settings, links) if wanted else None
+        if recorder:
+            recorder.write(result, optimum)
+    print(json.dumps(result.to_json()) if args.json else summarise(result, network, optimum))
+    for warning in warnings:
+        print("warning:", warning, file=sys.stderr)
+    return 1 if result.crashes else 0
+
+
+def _refuse_contradictions(args: argparse.Namespace) -> None:
+    if args.duration is None:
+        for flag in ("period", "epoch", "gateway", "sensors"):
+            if getattr(args, flag) is not None:
+                raise UserError(f"--{flag} is about readings; add --duration T, such as 1h")
+    if args.heap_kb is not None and args.runtime != "micropython":
+        raise UserError("--heap-kb limits MicroPython; add --runtime micropython")
+    if args.speed is not None and not args.speed > 0:
+        raise UserError(f"--speed must be above 0, not {args.speed:g}; 1 is real time")
+    if args.site and (args.layout or (args.random, args.range, args.degree) != (None,) * 3):
+        raise UserError("a site has its own layout and range; give --site or a layout, not both")
+
+
+def _site(args: argparse.Namespace) -> "Site | None":
+    if args.site is None:
+        return None
+    from gridhead_tools.site import load_site
+
+    return load_site(args.site)
+
+
+def _settings(args: argparse.Namespace, base: Settings) -> Settings:
+    given: dict[str, Any] = {
+        "costs": costs_from_arguments(args, base.costs),
+        "refine_rounds": args.refine_rounds,
+        "max_members": args.max_members,
+        "transport": args.transport,
+        "geometry": False if args.no_geometry else None,
+        "always_on": args.always_on or None,
+    }
+    if args.duration is None:
+        given |= {"period_s": 0, "gateways": ()}
+    else:
+        period_s = _whole_seconds("--period", args.period) or base.period_s or _DEFAULT_PERIOD_S
+        given |= {"period_s": period_s, "epoch_s": _whole_seconds("--epoch", args.epoch)}
+        given["gateways"] = args.gateway and tuple(dict.fromkeys(args.gateway))
+    if args.board:
+        given |= {"battery": {}, "deep_sleep_above_s": 0}  # the board's own take their place
+    settings = replace(base, **{name: value for name, value in given.items() if value is not None})
+    if args.mqtt and not settings.period_s and settings.transport != "mqtt":
+        raise UserError("only readings go to --mqtt; add --duration T, or --transport mqtt")
+    return emulated_settings(args, settings)
+
+
+def _whole_seconds(flag: str, text: str | None) -> int | None:
+    if text is None:
+        return None
+    seconds = parse_duration(text)
+    if seconds < 1 or abs(seconds - round(seconds)) > 1e-6:
+        raise UserError(f"{flag} must be whole seconds, at least 1s, not {text}")
+    return round(seconds)
+
+
+def _events(args: argparse.Namespace, layout: Layout) -> list[Event]:
+    events = []
+    if args.scenario:
+        events = parse_scenario(read_text(args.scenario), args.scenario, layout)
+    for text in args.kill:
+        node_id, _, when = text.rpartition("@")
+        if not node_id:
+            raise UserError(f"--kill {text} is not ID@T; write it as {layout.places[0].id}@10m")
+        layout.find(node_id)
+        events.append(Event(parse_duration(when), "kill", (node_id,)))
+    return events
+
+
+def _play(
+    network: Network,
+    duration_s: float | None,
+    last_event_s: float,
+    spread_s: float,
+    speed: float | None,
+) -> None:
+    """Run for `duration_s`; without one, until every event is past and the election is over."""
+    run_s = last_event_s if duration_s is None else duration_s
+    settled_s = max(run_s, spread_s)
+    began = time.monotonic()
+
+    def advance(progress: Progress) -> float:
+        """Keep to the speed, show where we are, and say how far to go next."""
+        if speed:
+            time.sleep(max(0.0, began + network.now_s / speed - time.monotonic()))
+        return min(progress.update(network.now_s), speed / 20 if speed else _LONGEST_RUN_S)
+
+    with Progress(duration_s or settled_s + _USUAL_ELECTION_S) as progress:
+        while network.now_s < run_s:
+            network.scheduler.run_until(min(run_s, network.now_s + advance(progress)))
+        limit_s = settled_s + ELECTION_LIMIT_S
+        while duration_s is None and network.unfinished and network.now_s < limit_s - 1e-6:
+            network.elect(min(limit_s - network.now_s, advance(progress)))
+
+
+def _show_uplink(node_id: str, line: str) -> None:
+    if line.startswith(_UPLINK_LINES):
+        print(f"node {node_id}: {line}", file=sys.stderr)
+
+
+def _quick_optimum(result: Result, settings: Settings, links: Links | None) -> float | None:
+    """None where it would be slow, or would not be the problem that the nodes solved."""
+    if settings.period_s or len(result.nodes) > _QUICK_OPTIMUM_NODES or None in result.heads:
+        return None
+    if links is not None and not settings.geometry:
+        return None
+    from gridhead_tools.solvers.exact import solve_exact
+
+    best = solve_exact(
+        result.layout,
+        settings.costs,
+        max_members=settings.max_members,
+        time_limit_s=_QUICK_OPTIMUM_S,
+        links=links,
+    )
+    return best.cost if best.optimal else None
