@@ -48,7 +48,11 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--y-column", metavar="COLUMN", help="y, northing or latitude")
     add("--units", choices=UNITS, type=_spell_units, help="of the coordinates")
     add("--encoding", metavar="NAME", help="such as cp1252, cp1251 or shift_jis")
-    add("--decimal", choices=("point", "comma"), help="the decimal mark")
+    add(
+        "--decimal",
+        choices=("point", "comma"),
+        help="which mark is the decimal one in 1,234 and 1.234",
+    )
     add("--sheet", metavar="NAME", help="the layout's sheet in a workbook")
     add("--link-columns", metavar="SRC,DST,PDR[,RSSI]", help="the columns of --links")
 
@@ -63,6 +67,7 @@ def options_from_arguments(args: argparse.Namespace) -> ReadOptions:
         decimal=args.decimal,
         sheet=args.sheet,
         link_columns=tuple(args.link_columns.split(",")) if args.link_columns else None,
+        range_m=getattr(args, "range", None),
     )
 
 

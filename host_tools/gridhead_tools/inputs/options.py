@@ -4,7 +4,8 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
-UNITS = ("metres", "feet", "degrees")
+METRES_PER = {"metres": 1.0, "feet": 0.3048, "km": 1000.0, "cm": 0.01, "mm": 0.001}
+UNITS = (*METRES_PER, "degrees")
 
 
 def _warn_on_stderr(message: str) -> None:
@@ -23,6 +24,7 @@ class ReadOptions:
     decimal: str | None = None
     sheet: str | None = None
     link_columns: tuple[str, ...] | None = None  # source, destination, delivery ratio, RSSI
+    range_m: float | None = None  # helps to tell degrees from metres
     warn: Callable[[str], None] = _warn_on_stderr
 
 

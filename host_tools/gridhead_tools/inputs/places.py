@@ -1,16 +1,162 @@
 """Reads the nodes of a layout."""
 
-import csv
+import re
+from functools import partial
 from pathlib import Path
 
-from gridhead_emulator.layout import Place
+from gridhead_emulator.errors import UserError
+from gridhead_emulator.layout import MAX_NODES, Place
+from gridhead_tools.inputs.coordinates import FLAGS, PAIR_ROLES, read_positions
+from gridhead_tools.inputs.files import read_table
+from gridhead_tools.inputs.headings import columns_with, heading, id_columns
+from gridhead_tools.inputs.numbers import Numbers, is_missing, is_number, split_pair
 from gridhead_tools.inputs.options import DEFAULT_OPTIONS, ReadOptions
-from gridhead_tools.inputs.text import read_text
+from gridhead_tools.inputs.table import Kind, Row, Table, matching_columns, quote
+
+_YES = {"1", "1.0", "true", "t", "yes", "y", "x", "✓", "mains", "ja", "wahr", "oui", "vrai", "si"}
+_NO = {"0", "0.0", "false", "f", "no", "n", "battery", "nein", "falsch", "non", "faux"}
+_SUMMARIES = {"total", "totals", "grand total", "sum", "summe", "average", "mean"}
+_MAX_OPENING_COST = 1e9
 
 
 def read_places(path: str | Path, options: ReadOptions = DEFAULT_OPTIONS) -> list[Place]:
-    rows = csv.DictReader(read_text(path, options.encoding).splitlines())
+    """The nodes of a file in any format that docs/layouts.md lists, in metres and in order."""
+    if (options.x_column is None) != (options.y_column is None):
+        raise UserError("give both --x-column and --y-column; the same, if one column holds both")
+    kind = Kind(partial(_is_header, options), MAX_NODES, FLAGS)
+    table = read_table(path, kind, options, columns_named=options.x_column is not None)
+    if len(table.rows) > MAX_NODES:
+        table.refuse(f"it is over the limit of {MAX_NODES:,} nodes; split it")
+    positions = read_positions(table, _coordinate_columns(table, options), options)
+    ids = _ids(table, _id_column(table, positions.columns, options))
+    extras = [_optional_column(table, role) for role in ("battery", "opening_cost", "mains")]
+    numbers = Numbers(table, (*positions.columns, *extras), options)
+    batteries = _batteries(table, extras[0], numbers, options)
+    opening_costs = _opening_costs(table, extras[1], numbers)
+    mains = _mains(table, extras[2])
+    lon_lat = dict(enumerate(positions.lon_lat or ()))
     return [
-        Place(row["id"], float(row["x"]), float(row["y"]), float(row.get("battery") or 1))
-        for row in rows
+        Place(ids[i], x, y, batteries[i], opening_costs[i], mains[i], lon_lat.get(i))
+        for i, (x, y) in enumerate(positions.metres)
     ]
+
+
+def _is_header(options: ReadOptions, cells: list[str]) -> bool:
+    named = [name for name in (options.x_column, options.y_column) if name and not name.isdigit()]
+    if named and all(matching_columns(cells, name) for name in named):
+        return True
+    roles = {heading(cell).role for cell in cells}
+    if any(map(is_number, cells)) and not id_columns(cells):
+        return False
+    if {"x", "y"} <= roles or {"lon", "lat"} <= roles:
+        return True
+    # A title, too, may say "Location" or "Coordinates".
+    return not roles.isdisjoint(PAIR_ROLES) and bool(id_columns(cells)) and len(cells) > 1
+
+
+def _coordinate_columns(table: Table, options: ReadOptions) -> tuple[int, int] | None:
+    if options.x_column is not None and options.y_column is not None:
+        x = table.column(options.x_column, "--x-column")
+        return x, table.column(options.y_column, "--y-column")
+    if table.header:
+        return None
+    filled = table.filled_columns()
+    if options.id_column not in (None, "none"):
+        taken = table.column(options.id_column or "", "--id-column")
+        filled = [column for column in filled if column != taken]
+    if 1 <= len(filled) <= 2 and split_pair(table.rows[0].cell(filled[-1])):
+        return filled[-1], filled[-1]
+    if len(filled) == 2:
+        return filled[0], filled[1]
+    # Three columns are id, x, y, unless the first could as well be the x of x, y, z.
+    firsts = [row.cell(filled[0]) for row in table.rows] if filled else []
+    fractions = any(re.fullmatch(r"-?\d*[.,]\d*[1-9]0*|-\d+", text[:40]) for text in firsts)
+    if len(filled) != 3 or fractions or options.id_column is not None:
+        table.refuse(
+            f"it has {len(table.filled_columns())} columns and no header, and they are not plainly "
+            f"id, x, y; add a header, or number them with {FLAGS}"
+        )
+    return filled[1], filled[2]
+
+
+def _id_column(table: Table, taken: tuple[int, ...], options: ReadOptions) -> int | None:
+    if options.id_column == "none" and not matching_columns(table.header, "none"):
+        return None
+    if options.id_column is not None:
+        return table.column(options.id_column, "--id-column")
+    named = [column for column in id_columns(table.header) if column not in taken]
+    if named:
+        return table.only(named, "the id", "choose with --id-column")
+    others = [
+        column
+        for column in table.filled_columns()
+        if column not in taken
+        and not (column < len(table.header) and heading(table.header[column]).role)
+    ]
+    if not others:
+        return None
+    first = others[0]
+    distinct = {row.cell(first) for row in table.rows} - {""}
+    usable = first < min(taken) and (len(distinct) == len(table.rows) or len(others) == 1)
+    if table.header or len(others) > 1:
+        choice = f"{table.title(first)} was taken" if usable else "nodes were numbered from 1"
+        options.warn(f"{table.source}: no column is called id, so {choice}; see --id-column")
+    return first if usable else None
+
+
+def _ids(table: Table, column: int | None) -> list[str]:
+    if column is None:
+        return [str(number) for number in range(1, len(table.rows) + 1)]
+    rows: dict[str, Row] = {}
+    fix = "give each node its own, or choose another column with --id-column"
+    for row in table.rows:
+        node_id = table.node_id(row, column)
+        if not node_id:
+            table.refuse(f"the id in {table.title(column)} is empty; {fix}", row)
+        if node_id in rows:
+            earlier = table.where(rows[node_id])
+            table.refuse(f"the id {quote(node_id)} is a duplicate of {earlier}; {fix}", row)
+        if node_id.lower().rstrip(":") in _SUMMARIES and row is table.rows[-1]:
+            table.refuse(f"{quote(node_id)} looks like a summary; remove it, or rename it", row)
+        rows[node_id] = row
+    return list(rows)
+
+
+def _optional_column(table: Table, role: str) -> int | None:
+    return table.only(columns_with(table.header, role), role, "rename all but one")
+
+
+def _batteries(
+    table: Table, column: int | None, numbers: Numbers, options: ReadOptions
+) -> list[float]:
+    if column is None:
+        for other, name in enumerate(table.header):
+            if "batt" in name.lower():
+                fix = "call it battery if it holds a fraction or a percentage"
+                options.warn(f"{table.source}: {table.title(other)} was not used; {fix}")
+        return [1.0] * len(table.rows)
+    given = [row for row in table.rows if not is_missing(row.cell(column))]
+    shares = numbers.shares(column, given, "the battery")
+    by_row = {row.number: share for row, share in zip(given, shares, strict=True)}
+    return [by_row.get(row.number, 1.0) for row in table.rows]
+
+
+def _opening_costs(table: Table, column: int | None, numbers: Numbers) -> list[float | None]:
+    costs: list[float | None] = []
+    for row in table.rows:
+        if column is None or is_missing(row.cell(column)):
+            costs.append(None)
+            continue
+        cost = numbers.number(row, column)
+        if not 0 <= cost <= _MAX_OPENING_COST:
+            table.refuse(f"the opening cost is {cost:g}; give 0 to {_MAX_OPENING_COST:g}", row)
+        costs.append(cost)
+    return costs
+
+
+def _mains(table: Table, column: int | None) -> list[bool]:
+    for row in table.rows:
+        text = row.cell(column)
+        if not is_missing(text) and text.lower() not in _YES | _NO:
+            table.refuse(f"mains is {quote(text)}; write yes or no", row)
+    return [row.cell(column).lower() in _YES for row in table.rows]
