@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from os import PathLike
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from gridhead.config import CONFIG_FILE
 from gridhead_emulator.device import Device
@@ -84,12 +84,21 @@ class Network:
         hardware = Hardware(self.profile, seed, drift_ppm, micropython_version, start_ticks_ms)
 
         with ExitStack() as resources:
+            if broker or self.settings.broker or self.settings.transport == "mqtt":
+                from gridhead_emulator.internet.world import Internet, with_broker
+
+                self.settings = resources.enter_context(with_broker(self.settings, broker))
+                if self.settings.broker:
+                    self.internet = Internet(self.settings, self.scheduler)
+                    resources.callback(self.internet.close)
             self._witness = Witness(self.air, self.settings, stop_on_crash)
             load_sensors = None if sensors is None else sensor_loader(sensors)
             if firmware is None and runtime == "micropython":
                 firmware = resources.enter_context(closing(self._micropython(heap_kb, sensors)))
             if firmware is None:
-                from gridhead.node import Node as firmware
+                from gridhead.node import Node
+
+                firmware = cast(BoardUser, Node)
             self.devices = self._build(hardware, firmware, load_sensors)
             self._resources = resources.pop_all()
         self._witness.watch(self.devices)
@@ -227,6 +236,8 @@ class Network:
             board.flash.files[CONFIG_FILE] = json.dumps(config, ensure_ascii=False).encode()
             board.load_sensors = load_sensors
             devices.append(Device(place.id, board, boot, self._witness))
+            if self.internet:
+                board.station = self.internet.attach(board, devices[-1].nudge)
         return devices
 
 

@@ -84,9 +84,9 @@ def test_a_crash_stops_the_run_by_default():
         boots_of(lambda board: 1 / 0, 1)
 
 
-@pytest.mark.parametrize("ms", [0, -1])
-def test_a_sleep_with_no_positive_time_never_ends(ms):
-    assert len(boots_of(lambda board: board.machine.deepsleep(ms), 86400)[1]) == 1
+@pytest.mark.parametrize(("ms", "boots"), [((), 1), ((-1,), 1), ((0,), 2)])
+def test_a_sleep_with_no_time_or_a_negative_one_never_ends(ms, boots):
+    assert len(boots_of(lambda board: board.machine.deepsleep(*ms), 86400)[1]) == boots
 
 
 def test_sleep_clocks_drift_within_the_limit_while_ticks_count_what_was_asked():

@@ -49,6 +49,10 @@ class EspNowModule:
 class Driver:
     """The `ESPNow` singleton. `long_frames` gives it the behaviour of MicroPython 1.29."""
 
+    _active: bool
+    _rxbuf: int
+    _timeout_ms: int
+
     def __init__(self, board: "Board", max_bytes: int, long_frames: bool) -> None:
         self._board = board
         self._radio = board.radio
@@ -105,7 +109,7 @@ class Driver:
         if not self._active:
             raise espnow_error("NOT_INIT")
         frame = message.encode() if isinstance(message, str) else bytes(message)
-        addresses = [self._address(mac)] if mac else [peer[0] for peer in self.get_peers()]
+        addresses = [peer[0] for peer in self.get_peers()] if mac is None else [self._address(mac)]
         if not 0 < len(frame) <= self._max_bytes:
             raise espnow_error("ARG")
         if not addresses:
@@ -243,8 +247,10 @@ class Driver:
 
     def _check_buffer(self, buffer: Any, size: int) -> None:
         # Once checked, a bytearray keeps its capacity on the board though its length shrinks.
-        if len(buffer) < size if self._long_frames else len(buffer) != self._max_bytes:
+        if not self._long_frames and len(buffer) != self._max_bytes:
             raise ValueError("invalid buffer length")
+        if len(buffer) < size:
+            self._fail_receive()
         if len(buffer) >= 250:
             self._checked_buffer = buffer
 

@@ -61,15 +61,15 @@ class Machine:
     def reset(self) -> None:
         raise self._board.interrupt(signals.HARD_RESET, "machine.reset")
 
-    def lightsleep(self, ms: int = 0) -> None:
+    def lightsleep(self, ms: int = -1) -> None:
         self._board.sleep_lightly(self._true_seconds(ms))
 
-    def deepsleep(self, ms: int = 0) -> None:
+    def deepsleep(self, ms: int = -1) -> None:
         raise self._board.interrupt(signals.DEEP_SLEEP, "deep sleep", self._true_seconds(ms))
 
     def _true_seconds(self, ms: int) -> float:
-        # Zero sets no wake timer, and a negative time is cast to a huge one.
-        return self._board.time.doze(ms) if ms > 0 else math.inf
+        # No time sets no wake timer, and a negative time is cast to a huge one.
+        return self._board.time.doze(ms) if ms >= 0 else math.inf
 
 
 class Watchdog:

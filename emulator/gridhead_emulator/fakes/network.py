@@ -88,6 +88,8 @@ class Wlan(_Constants):
             if name not in known:
                 raise ValueError("unknown config param")
             return known[name]
+        if self._board.station.status() == module.STAT_CONNECTING:
+            raise OSError("Wifi Internal State Error")  # from ESP-IDF 5.5, whatever the setting
         for key, value in values.items():
             if key == "channel":
                 self._tune(value)

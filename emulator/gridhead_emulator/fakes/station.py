@@ -1,9 +1,6 @@
 """What the fake `network` module needs of the world beyond the board."""
 
-from typing import TYPE_CHECKING, Any, Protocol
-
-if TYPE_CHECKING:
-    from gridhead_emulator.fakes.board import Board
+from typing import Any, Protocol
 
 STAT_IDLE = 1000
 STAT_NO_AP_FOUND = 201
@@ -27,11 +24,6 @@ class Station(Protocol):
 
     def reset(self) -> None:
         """The board rebooted or lost power."""
-
-
-class Surroundings(Protocol):
-    def attach(self, board: "Board") -> Station: ...
-    def close(self) -> None: ...
 
 
 class NoAccessPoint:
