@@ -18,8 +18,7 @@ _GUARD_FACTOR = const(4)
 _DEAREST = const(0xFFFE)
 # In 64ths.
 _FIRST_SHARE = const(8)
-_SHARE_GROWTH = const(88)
-_LAST_DAMPING = const(32)
+_SHARE_GROWTH = const(144)
 
 
 class Refinement:
@@ -36,7 +35,6 @@ class Refinement:
         """Update prices and offers; `progress` runs from 0 to 64 over the rounds."""
         me = self._me
         my_choice, _, _, my_best, my_second, _, _ = self.bid
-        damping = _LAST_DAMPING * progress >> 6
         best = second = _DEAREST
         cheapest = None
         offers = []
@@ -56,7 +54,7 @@ class Refinement:
             else:
                 offer = (my_second if my_choice == peer.number else my_best) - cost
                 price = max(least, max(offer, least) - 2 * surplus)
-                price += (peer.price - price) * damping >> 6
+                price = price + peer.price >> 1  # undamped, dense sites and lattices oscillate
             peer.price = price
             cost += price
             if cost < best:

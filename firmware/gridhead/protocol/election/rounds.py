@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 ROUND_MS = const(160)
 _LONGEST_ROUND_MS = const(960)
 _MS_PER_FRAME = const(4)  # of a round, to keep the processor and the air from filling
-_DRAIN_FRAMES = const(20)  # well within the receive buffer, even at 250 bytes each
+_DRAIN_FRAMES = const(16)  # well within the receive buffer, even at 250 bytes each
 
 # The timetable, in rounds.
 _ANCHOR_AT = const(3)
