@@ -165,6 +165,7 @@ def _question_metres(table: Table, points: list[Point], options: ReadOptions) ->
     example = "{:.10g}, {:.10g}".format(*points[-1])
     if _like_degrees(points):
         table.refuse(f"coordinates such as {example} look like degrees, not metres; {fix}")
+    points = [point for point in points if point != (0, 0)] or points  # a receiver with no fix
     small = _span(points) <= max(10, options.range_m or 0)
     precise = _mostly_finer_than(points, 1 if _far_from_origin(points) else 2)
     if small and precise and all(map(_on_the_globe, points)):

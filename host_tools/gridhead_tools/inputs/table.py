@@ -105,7 +105,7 @@ def trim(cell: str) -> str:
 
 def words(name: str) -> list[str]:
     """A column's name as plain lower-case words: `KerbsideID (m)` gives kerbside, id, m."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:100]).replace("°", " deg ")
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:100]).replace("°", " deg ")
     bare = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
     return re.findall(r"[^\W_]+|%", bare.casefold())
 

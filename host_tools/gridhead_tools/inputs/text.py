@@ -89,9 +89,14 @@ def _guess_code_page(data: bytes) -> str:
     # Accents come singly or in pairs, and on so little evidence a detector only does harm.
     if not re.search(rb"[\x80-\xff]{3}", data) and _decodes(data, "cp1252"):
         return "cp1252"
+    words = b" ".join(word for word in re.split(rb"[\0- ,;]", data[: 2**20]) if not word.isascii())
+    # Two-byte scripts, read as Cyrillic, have capitals in the middle of their words.
+    if re.fullmatch(
+        r"([\0-\x7f№]|[А-ЯЁ]?[а-яёіїє]++(?![А-Я]))*+", words.decode("cp1251", "replace")
+    ):
+        return "cp1251"
     from charset_normalizer import from_bytes
 
-    words = b" ".join(word for word in re.split(rb"[\0- ,;]", data[: 2**20]) if not word.isascii())
     best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"
 
