@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _GUARD_FACTOR = const(4)
 _DEAREST = const(0xFFFE)
+_HALF_DAMPED = const(20)  # neighbours
 # In 64ths.
 _FIRST_SHARE = const(8)
 _SHARE_GROWTH = const(144)
@@ -35,6 +36,8 @@ class Refinement:
         """Update prices and offers; `progress` runs from 0 to 64 over the rounds."""
         me = self._me
         my_choice, _, _, my_best, my_second, _, _ = self.bid
+        # The more nodes react to one price, the more it must lag, or they swing to and fro.
+        damping = max(32, 64 * len(neighbours) // (len(neighbours) + _HALF_DAMPED))
         best = second = _DEAREST
         cheapest = None
         offers = []
@@ -54,7 +57,7 @@ class Refinement:
             else:
                 offer = (my_second if my_choice == peer.number else my_best) - cost
                 price = max(least, max(offer, least) - 2 * surplus)
-                price = price + peer.price >> 1  # undamped, dense sites and lattices oscillate
+                price += (peer.price - price) * damping + 32 >> 6
             peer.price = price
             cost += price
             if cost < best:
