@@ -1,0 +1,58 @@
+"""What a recording last knew of each node."""
+
+import sqlite3
+from dataclasses import dataclass
+
+from gridhead_tools.trials.database import read_meta
+
+
+@dataclass(frozen=True)
+class NodeState:
+    name: str
+    x: float | None
+    y: float | None
+    lon: float | None
+    lat: float | None
+    heard: float | None
+    role: str | None  # None until its first status
+    head: str | None
+    parent: str | None
+    hops: int | None
+    battery: float | None
+    rssi: float | None
+    period_s: int | None
+    readings: int
+    missing: int  # gaps in its sequence numbers
+
+
+@dataclass(frozen=True)
+class Topology:
+    site: str | None
+    range_m: float | None
+    geometry: bool  # whether the nodes themselves know their positions, and so use squares
+    nodes: list[NodeState]
+
+
+_NODES = """
+SELECT n.name, n.x, n.y, n.lon, n.lat, n.heard, s.role, head.name, parent.name,
+    s.hops, s.battery, s.rssi, s.period_s, ifnull(b.readings, 0), ifnull(b.missing, 0)
+FROM nodes n
+LEFT JOIN statuses s ON s.id = n.status
+LEFT JOIN nodes head ON head.number = s.head_number
+LEFT JOIN nodes parent ON parent.number = s.parent_number
+LEFT JOIN (
+    SELECT node, sum(readings) AS readings,
+        sum(max(0, last_seq - first_seq + 1 - readings)) AS missing
+    FROM boots GROUP BY node
+) b ON b.node = n.id
+ORDER BY n.id
+"""
+
+
+def read_topology(db: sqlite3.Connection) -> Topology:
+    return Topology(
+        read_meta(db, "site"),
+        read_meta(db, "range_m"),
+        bool(read_meta(db, "geometry")),
+        [NodeState(*row) for row in db.execute(_NODES)],
+    )
