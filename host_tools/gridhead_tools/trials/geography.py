@@ -1,0 +1,54 @@
+"""GeoJSON wants longitude and latitude; a layout may have only metres."""
+
+import math
+
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from gridhead_emulator.errors import UserError
+from gridhead_tools.trials.export import Locate, Point
+from gridhead_tools.trials.topology import NodeState
+
+
+def locator(crs: str | None, origin: str | None) -> Locate:
+    """With neither argument: the layout's own degrees, or else its metres as they are."""
+    if crs is None and origin is None:
+        return _as_recorded
+    source = _named(crs) if crs is not None else _centred_on(origin or "")
+    transformer = Transformer.from_crs(source, "OGC:CRS84", always_xy=True)
+    metres_per_unit = source.axis_info[0].unit_conversion_factor
+
+    def locate(node: NodeState) -> Point | None:
+        if node.x is None or node.y is None:
+            return None
+        lon, lat = transformer.transform(node.x / metres_per_unit, node.y / metres_per_unit)
+        if not math.isfinite(lon + lat):
+            raise UserError(f"node {node.name!r} lies outside {source.name}; check the system")
+        return round(lon, 8), round(lat, 8)
+
+    return locate
+
+
+def _as_recorded(node: NodeState) -> Point | None:
+    x, y = (node.x, node.y) if node.lon is None else (node.lon, node.lat)
+    return None if x is None or y is None else (x, y)
+
+
+def _named(crs: str) -> CRS:
+    try:
+        source = CRS.from_user_input(crs)
+    except ProjError:
+        source = None
+    if source is None or not source.is_projected:
+        raise UserError(f"--crs {crs} is no map projection; UTM zone 11 north is EPSG:32611")
+    return source
+
+
+def _centred_on(origin: str) -> CRS:
+    try:
+        lon, lat = map(float, origin.split(","))
+    except ValueError:
+        lon = lat = math.nan
+    if not (abs(lon) <= 180 and abs(lat) <= 90):
+        raise UserError(f"--origin {origin} is not LON,LAT in degrees; write it as 5.71,45.22")
+    return CRS(proj="aeqd", lon_0=lon, lat_0=lat, datum="WGS84")
