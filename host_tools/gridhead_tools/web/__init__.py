@@ -1,0 +1,25 @@
+"""The monitor's page and the emulator's report: one map, one style, nothing fetched."""
+
+from importlib.resources import files
+
+_SHARED_SCRIPTS = ("dom", "viewport", "symbols", "clusters", "painter", "map", "chart", "panels")
+
+# With trusted types, the browser itself refuses to turn a string into markup.
+LOCKED_DOWN = (
+    "default-src 'none'; img-src data:; base-uri 'none'; form-action 'none'; "
+    "require-trusted-types-for 'script'"
+)
+
+
+def asset(name: str) -> str:
+    return files(__name__).joinpath(name).read_text(encoding="utf-8")
+
+
+def script(*names: str) -> str:
+    """The shared scripts and then these, as one. The report cannot import, being one file."""
+    parts = [asset(f"{name}.js") for name in (*_SHARED_SCRIPTS, *names)]
+    return '"use strict";\n{\n' + "\n".join(parts) + "}\n"
+
+
+def stylesheet() -> str:
+    return asset("page.css") + asset("map.css")

@@ -1,0 +1,117 @@
+// A line chart in SVG. Lines differ in their dashes as well as their colours.
+//
+// A line is {name, style, points}; a point is [x, y] or [x, y, low, high], and a null y is a gap.
+// Where the points are means, `latest` gives the last value itself.
+
+const CHART_MARGIN = { left: 46, right: 10, top: 8, bottom: 20 };
+const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
+
+function ticks(low, high, step, offset = 0) {
+  const first = Math.ceil((low - offset) / step - 1e-9);
+  const length = Math.floor((high - offset) / step + 1e-9) - first + 1;
+  return Array.from({ length: clamp(length, 0, 12) }, (_, n) => (first + n) * step + offset);
+}
+
+function timeStep(rough) {
+  if (rough < 1) return roundStep(rough);
+  return TIME_STEPS.find((step) => step >= rough) ?? 86400 * roundStep(rough / 86400);
+}
+
+class Chart {
+  // `formatX(x, step)` words a tick, or the readout if there is no step. `offsetX` shifts the ticks.
+  constructor({ title, formatX, formatY = number, offsetX = 0, height = 120, floor = null, onPick = null }) {
+    Object.assign(this, { title, formatX, formatY, offsetX, height, floor, lines: [], mark: null });
+    this.readout = el("span", { class: "readout" });
+    this.key = el("div", { class: "key" });
+    this.plot = svg("svg", { height, role: "img", "aria-label": title });
+    this.root = el("figure", { class: "chart" },
+      el("figcaption", {}, el("span", { class: "title" }, title), this.readout), this.plot, this.key);
+    const under = (event) => this.fromScreen(event.clientX - this.plot.getBoundingClientRect().left);
+    this.plot.addEventListener("pointermove", (event) => this.point(under(event)));
+    this.plot.addEventListener("pointerleave", () => this.point(this.mark));
+    if (onPick) this.plot.addEventListener("click", (event) => onPick(under(event)));
+    new ResizeObserver(() => this.draw()).observe(this.root);
+  }
+
+  show(lines) {
+    this.lines = lines.filter((line) => line.points.some((point) => point[1] !== null));
+    this.root.hidden = !this.lines.length;
+    this.draw();
+  }
+
+  // Where the cursor rests when the pointer is elsewhere.
+  setMark(x) {
+    this.mark = x;
+    this.point(x);
+  }
+
+  fromScreen(px) {
+    const [start, end] = this.span;
+    return start + (end - start) * clamp((px - CHART_MARGIN.left) / this.innerWidth, 0, 1);
+  }
+
+  toScreen(x) {
+    const [start, end] = this.span;
+    return CHART_MARGIN.left + (end > start ? (x - start) / (end - start) : 0.5) * this.innerWidth;
+  }
+
+  draw() {
+    const width = this.root.clientWidth;
+    if (!width || !this.lines.length) return;
+    const points = this.lines.flatMap((line) => line.points);
+    this.innerWidth = width - CHART_MARGIN.left - CHART_MARGIN.right;
+    this.span = extent(points.map(([x]) => x));
+    let [low, high] = extent(points.flatMap((point) => (point[1] === null ? [] : point.slice(1))));
+    low = Math.min(low, this.floor ?? low);
+    const step = roundStep(high > low ? Math.max((high - low) / 3, Math.abs(high) * 1e-3) : Math.abs(high) / 50 || 1);
+    [low, high] = [Math.floor(low / step + 1e-9) * step, Math.ceil(high / step - 1e-9) * step];
+    if (low === high) [low, high] = [low - step, high + step];
+    const bottom = this.height - CHART_MARGIN.bottom;
+    const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - CHART_MARGIN.top);
+    const stepX = timeStep(((this.span[1] - this.span[0]) * 64) / this.innerWidth || 1);
+    this.cursor = svg("line", { class: "cursor", y1: CHART_MARGIN.top, y2: bottom });
+    fill(this.plot, [
+      ticks(low, high, step).flatMap((value) => [
+        svg("line", { class: "rule", x1: CHART_MARGIN.left, x2: width - CHART_MARGIN.right, y1: y(value), y2: y(value) }),
+        svg("text", { class: "y", x: CHART_MARGIN.left - 6, y: y(value) + 3.5 }, this.formatY(value, step)),
+      ]),
+      ticks(...this.span, stepX, this.offsetX).map((value) =>
+        svg("text", { x: Math.min(this.toScreen(value), width - 18), y: this.height - 5 }, this.formatX(value, stepX))),
+      this.lines.flatMap((line) => this.shapes(line, y)),
+      this.cursor,
+    ]);
+    this.point(this.mark);
+  }
+
+  shapes({ points, style = "main" }, y) {
+    const at = (x, value) => `${this.toScreen(x).toFixed(1)} ${y(value).toFixed(1)}`;
+    // "h0" makes a dot of a point that stands alone.
+    const course = points.map(([x, value], n) =>
+      (value === null ? "" : (points[n - 1]?.[1] ?? null) === null ? `M${at(x, value)}h0` : `L${at(x, value)}`));
+    const spread = points.filter((point) => point.length === 4);
+    const band = [...spread.map((p) => at(p[0], p[2])), ...spread.reverse().map((p) => at(p[0], p[3]))];
+    return [
+      band.length > 2 && svg("path", { class: `band ${style}`, d: `M${band.join("L")}Z` }),
+      svg("path", { class: `line ${style}${points.length === 1 ? " dot" : ""}`, d: course.join("") }),
+    ];
+  }
+
+  // Reads off the last values at or before `x`; with null, the latest.
+  point(x) {
+    if (!this.cursor || !this.lines.length) return;
+    const inside = x !== null && x >= this.span[0] && x <= this.span[1];
+    this.cursor.setAttribute("visibility", inside ? "visible" : "hidden");
+    for (const end of ["x1", "x2"]) this.cursor.setAttribute(end, inside ? this.toScreen(x) : 0);
+    const valueOf = ({ points, latest }) => {
+      if (x === null && typeof latest === "number") return this.formatY(latest);
+      const [, value] = points.findLast((point) => x === null || point[0] <= x) ?? points[0];
+      return value === null ? "–" : this.formatY(value);
+    };
+    const alone = this.lines.length === 1;
+    fill(this.readout, [inside && this.formatX(x), alone && el("b", {}, valueOf(this.lines[0]))]);
+    fill(this.key, alone ? [] : this.lines.map((line) =>
+      el("span", {},
+        svg("svg", { width: 18, height: 8 }, svg("path", { class: `line ${line.style ?? "main"}`, d: "M1 4h16" })),
+        line.name, el("b", {}, valueOf(line)))));
+  }
+}

@@ -1,0 +1,160 @@
+// The map that the monitor and the report share, with its controls, legend and tooltip.
+//
+// A node is {id, x, y, role, head, parent, battery, silent, badges}. Its head and parent are
+// indices, or -1; its role is null until known.
+
+const PICK_RADIUS_PX = 18;
+const STACK_PX = 3;
+
+class NetworkMap {
+  // `legend` maps symbols to their names here; `describe(node)` gives the tooltip's second line.
+  constructor(root, { legend, describe, onSelect }) {
+    Object.assign(this, { root, describe, onSelect, selected: -1, colours: new Map() });
+    this.scene = { nodes: [], clusters: new Map(), spacing: 1, unit: 1 };
+    this.layers = { squares: true, clusters: true, backbone: true, names: true, battery: false };
+    this.canvas = el("canvas", {
+      tabindex: 0, role: "img", "aria-label": "Map of the network. Arrow keys pan; plus and minus zoom.",
+    });
+    this.view = new Viewport(this.canvas, this);
+    this.tooltip = el("div", { class: "tooltip", hidden: "" });
+    this.scaleBar = el("div", { class: "scale" });
+    this.toggles = Object.fromEntries(Object.keys(this.layers).map((layer) => [layer, this.toggle(layer)]));
+    this.batteryKey = el("span", { class: "battery-key", hidden: "" }, "empty", el("i"), "full");
+    fill(root, [
+      el("div", { class: "layers", role: "group", "aria-label": "Layers" }, Object.values(this.toggles)),
+      el("div", { class: "stage" }, this.canvas, this.zoomButtons(), this.scaleBar, this.tooltip),
+      el("div", { class: "legend" },
+        Object.entries(legend).map(([kind, name]) => el("span", {}, symbolIcon(kind), name)), this.batteryKey),
+    ]);
+    new ResizeObserver(() => this.resized()).observe(this.canvas);
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.moved());
+  }
+
+  toggle(layer) {
+    const button = el("button", { type: "button", "aria-pressed": this.layers[layer] }, layer);
+    button.addEventListener("click", () => {
+      this.layers[layer] = !this.layers[layer];
+      button.setAttribute("aria-pressed", this.layers[layer]);
+      this.batteryKey.hidden = !this.layers.battery;
+      this.moved();
+    });
+    return button;
+  }
+
+  zoomButtons() {
+    const button = (label, path, click) =>
+      el("button", { type: "button", "aria-label": label, title: label, click }, icon(path));
+    return el("div", { class: "zoom" },
+      button("Zoom in", "M8 3v10M3 8h10", () => this.view.zoom(1.6)),
+      button("Zoom out", "M3 8h10", () => this.view.zoom(1 / 1.6)),
+      button("Show everything", "M3 6V3h3M10 3h3v3M13 10v3h-3M6 13H3v-3", () => this.view.fit()));
+  }
+
+  // `range` is in metres, or null where positions only picture the graph and count in hops.
+  show(nodes, { range, squares }) {
+    const unit = range ?? 1;
+    const before = this.scene;
+    const unmoved = before.unit === unit && before.nodes.length === nodes.length
+      && nodes.every((node, i) => node.x === before.nodes[i].x && node.y === before.nodes[i].y);
+    this.scene = {
+      nodes, range, squares, unit,
+      spacing: unmoved ? before.spacing : typicalSpacing(nodes, unit),
+      clusters: findClusters(nodes, unit, this.colours),
+      load: trafficThrough(nodes),
+    };
+    this.toggles.squares.hidden = !squares;
+    this.toggles.backbone.hidden = !nodes.some((node) => node.parent >= 0);
+    if (unmoved || !nodes.length) return this.moved();
+    const [[left, right], [bottom, top]] = ["x", "y"].map((axis) => extent(nodes.map((node) => node[axis])));
+    this.view.update({ bounds: { left, right, bottom, top, unit } });
+  }
+
+  // With `reveal`, a node that is out of sight or lost in a crowd is brought close.
+  select(index, reveal = false) {
+    const { view, scene } = this;
+    const node = scene.nodes[index];
+    this.selected = node ? index : -1;
+    if (node && reveal) {
+      const [x, y] = [view.screenX(node.x), view.screenY(node.y)];
+      const crowded = scene.spacing * view.scale < 12;
+      if (crowded || x < 0 || y < 0 || x > view.width || y > view.height) {
+        view.look(node.x, node.y, crowded ? 20 / scene.spacing : view.scale);
+      }
+    }
+    this.moved();
+  }
+
+  resized() {
+    this.view.update({ width: this.canvas.clientWidth, height: this.canvas.clientHeight });
+  }
+
+  moved() {
+    this.frame ||= requestAnimationFrame(() => {
+      this.frame = 0;
+      this.paint();
+    });
+  }
+
+  paint() {
+    const { canvas, view, scene } = this;
+    const started = performance.now();
+    const [width, height] = [view.width, view.height].map((length) => Math.round(length * devicePixelRatio));
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    const context = canvas.getContext("2d");
+    context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+    new Painter(context, view, scene, this.layers, readTheme(this.root)).paint(this.selected);
+    this.paintScale();
+    // For tests and the benchmark: a canvas tells nothing of what is on it.
+    Object.assign(canvas.dataset, {
+      nodes: scene.nodes.length,
+      view: JSON.stringify([view.x, view.y, view.scale]),
+      paintMs: (performance.now() - started).toFixed(1),
+    });
+  }
+
+  paintScale() {
+    const { scaleBar, scene, view } = this;
+    scaleBar.hidden = !scene.nodes.length;
+    scaleBar.classList.toggle("none", !scene.range);
+    const metres = roundStep(50 / view.scale);
+    scaleBar.style.width = scene.range ? `${metres * view.scale}px` : "";
+    if (!scene.range) scaleBar.textContent = "No coordinates: drawn from who hears whom";
+    else scaleBar.textContent = metres >= 1000 ? `${number(metres / 1000)} km` : `${number(metres)} m`;
+  }
+
+  // The nearest node, and any that stand on top of it.
+  nodesAt(x, y) {
+    const { view } = this;
+    const near = [];
+    this.scene.nodes.forEach((node, index) => {
+      const gap = Math.hypot(view.screenX(node.x) - x, view.screenY(node.y) - y);
+      if (gap < PICK_RADIUS_PX) near.push({ index, gap });
+    });
+    near.sort((a, b) => a.gap - b.gap);
+    return near.filter(({ gap }) => gap < near[0].gap + STACK_PX).map(({ index }) => index);
+  }
+
+  // Tapping a stack again takes its next node.
+  tapped(x, y) {
+    const stack = this.nodesAt(x, y);
+    this.onSelect(stack.length ? stack[(stack.indexOf(this.selected) + 1) % stack.length] : -1);
+  }
+
+  hovered(x, y) {
+    const { tooltip, view } = this;
+    const stack = x === null ? [] : this.nodesAt(x, y);
+    const node = this.scene.nodes[stack[0]];
+    tooltip.hidden = !node;
+    this.canvas.classList.toggle("over-node", Boolean(node));
+    if (!node) return;
+    fill(tooltip, [
+      el("strong", {}, node.id),
+      el("span", {}, this.describe(node)),
+      stack.length > 1 && el("span", {}, `and ${stack.length - 1} more here`),
+    ]);
+    const above = view.screenY(node.y) - tooltip.offsetHeight - 14;
+    const left = view.screenX(node.x) - tooltip.offsetWidth / 2;
+    tooltip.style.left = `${clamp(left, 4, view.width - tooltip.offsetWidth - 4)}px`;
+    tooltip.style.top = `${above < 4 ? view.screenY(node.y) + 16 : above}px`;
+  }
+}

@@ -1,0 +1,99 @@
+// The monitor's card for the chosen node: its state now, and its history.
+
+const SPANS = { "1 h": 3600, "24 h": 86400, "7 d": 604800, all: null };
+const HISTORY_REFRESH_MS = 10000;
+
+function clockTime(seconds, step = 0) {
+  const day = { month: "short", day: "numeric" };
+  const time = { hour: "2-digit", minute: "2-digit", hourCycle: "h23", ...(step < 60 && { second: "2-digit" }) };
+  const parts = step >= 86400 ? day : step ? time : { ...day, ...time };
+  return new Date(seconds * 1000).toLocaleString(undefined, parts);
+}
+
+async function fetchJson(url) {
+  const response = await fetch(url, { signal: AbortSignal.timeout(20000) });
+  if (!response.ok) throw new Error(`${url}: ${response.status}`);
+  return response.json();
+}
+
+class NodeCard {
+  constructor(choose) {
+    Object.assign(this, { choose, id: null, span: "24 h", charts: new Map(), asked: 0 });
+    choices(byId("spans"), Object.keys(SPANS), this.span, (span) => {
+      this.span = span;
+      this.load();
+    });
+  }
+
+  show(node, nodes, { now, positions }) {
+    const surveyed = positions === "layout";
+    byId("node").hidden = !node;
+    const changed = (node?.id ?? null) !== this.id;
+    this.id = node?.id ?? null;
+    if (!node) return;
+    const link = (id) => id && nodeLink(id, () => this.choose(id));
+    const shown = {
+      id: node.id, role: node.role, silent: node.silent,
+      head: node.role === "head" || node.role === "gateway" ? null : (nodes[node.head]?.id ?? null),
+      parent: nodes[node.parent]?.id ?? null,
+      rest: [
+        ["Position", surveyed && !node.placed ? "not in the layout" : null],
+        ["Hops", node.hops],
+        ["Battery", percent(node.battery)],
+        ["Signal", node.rssi ? `${node.rssi} dBm` : null],
+        ["Readings", count(node.readings) + (node.missing ? `, ${count(node.missing)} missing` : "")],
+      ],
+    };
+    this.heard ??= el("span");
+    this.heard.textContent = heardAgo(node, now);
+    refill(byId("node-facts"), shown, ({ head, parent, rest }) => [
+      nodeHeading(node, () => this.choose(null)),
+      facts([["Role", node.role ?? "not known"], ["Last heard", this.heard], ["Head", link(head)], ["Parent", link(parent)], ...rest]),
+    ]);
+    if (changed) {
+      this.charts.clear();
+      this.showHistory({ values: {}, health: {}, changes: [], counters: {} });
+    }
+    if (changed || performance.now() - this.asked > HISTORY_REFRESH_MS) this.load();
+  }
+
+  async load() {
+    const asked = (this.asked = performance.now());
+    const query = new URLSearchParams({ node: this.id, ...(SPANS[this.span] && { span_s: SPANS[this.span] }) });
+    const history = await fetchJson(`api/history?${query}`).catch(() => null); // the next poll tells why
+    if (history && asked === this.asked && history.node === this.id) this.showHistory(history);
+  }
+
+  chart(key, title, line, formatY) {
+    if (!this.charts.has(key)) {
+      const offsetX = new Date().getTimezoneOffset() * 60;
+      this.charts.set(key, new Chart({ title, formatX: clockTime, formatY, offsetX, height: 96 }));
+    }
+    this.charts.get(key).show([line]);
+    return this.charts.get(key).root;
+  }
+
+  showHistory({ values, health, latest, changes, counters, sampled }) {
+    fill(byId("node-charts"), [
+      Object.entries(values).map(([name, points]) => this.chart(`value ${name}`, name, { points, latest: latest?.values[name] })),
+      health.battery && this.chart("battery", "Battery", { points: health.battery }, finePercent),
+      health.rssi && this.chart("rssi", "Signal from parent, dBm", { points: health.rssi }),
+      sampled && el("p", { class: "note" }, "Drawn from a sample of the readings; an export has them all."),
+    ]);
+    const wording = (value) => (typeof value === "number" ? number(value) : String(value));
+    const table = (entries) => facts(Object.entries(entries).map(([name, value]) => [name, wording(value)]));
+    this.countersOpen = byId("node-past").querySelector("details")?.open ?? this.countersOpen;
+    refill(byId("node-past"), { latest, changes, counters }, () => [
+      latest && el("h3", {}, `Latest reading, ${clockTime(latest.time)}`),
+      latest && table(latest.values),
+      changes.length > 0 && el("h3", {}, "Changes"),
+      el("ul", { class: "changes" }, changes.map(({ time, role, parent, boot }, n) =>
+        el("li", {}, el("time", {}, clockTime(time)),
+          el("span", {}, changes[n + 1] && changes[n + 1].boot !== boot && "restarted; ", role, parent && ` via ${parent}`)))),
+      Object.keys(counters).length > 0
+        && el("details", this.countersOpen ? { open: "" } : {}, el("summary", {}, "Counters"), table(counters)),
+    ]);
+  }
+}
+
+const heardAgo = (node, now) => (node.heard === null ? "never" : `${duration(now - node.heard)} ago`);

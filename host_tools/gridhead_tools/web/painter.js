@@ -1,0 +1,213 @@
+// Draws one frame of the map. What looks alike goes into one path, which keeps thousands quick.
+
+const LABEL_FONT = "11px system-ui, sans-serif";
+const MAX_LABELS = 400;
+const BATTERY_STEPS = 5;
+
+function readTheme(node) {
+  const style = getComputedStyle(node);
+  const colour = (name) => style.getPropertyValue(`--${name}`).trim();
+  const names = ["map", "ink", "muted", "grid", "square", "route", "accent", "bad", "warn"];
+  const series = (name, length) => Array.from({ length }, (_, n) => colour(`${name}-${n}`));
+  return {
+    ...Object.fromEntries(names.map((name) => [name, colour(name)])),
+    clusters: series("cluster", CLUSTER_COLOURS),
+    battery: series("battery", BATTERY_STEPS),
+  };
+}
+
+class Paths extends Map {
+  of(key) {
+    if (!this.has(key)) this.set(key, new Path2D());
+    return this.get(key);
+  }
+}
+
+class Painter {
+  constructor(context, view, scene, layers, theme) {
+    Object.assign(this, { context, view, scene, layers, theme, nodes: scene.nodes });
+    this.unitPx = clamp(scene.spacing * view.scale * 0.2, 0.9, 4.6);
+  }
+
+  x(node) { return this.view.screenX(node.x); }
+  y(node) { return this.view.screenY(node.y); }
+
+  visible(node, margin = 24) {
+    const [x, y] = [this.x(node), this.y(node)];
+    return x > -margin && y > -margin && x < this.view.width + margin && y < this.view.height + margin;
+  }
+
+  paint(selected) {
+    const { context, view, layers } = this;
+    context.fillStyle = this.theme.map;
+    context.fillRect(0, 0, view.width, view.height);
+    context.lineCap = context.lineJoin = "round";
+    if (layers.squares && this.scene.squares) this.squares();
+    if (layers.clusters) this.clusters();
+    if (layers.backbone) this.backbone();
+    if (selected >= 0) this.selection(selected);
+    this.symbols();
+    this.labels(selected);
+  }
+
+  stroke(path, colour, width, alpha = 1, dashes = []) {
+    Object.assign(this.context, { strokeStyle: colour, lineWidth: width, globalAlpha: alpha });
+    this.context.setLineDash(dashes);
+    this.context.stroke(path);
+    this.context.setLineDash([]);
+    this.context.globalAlpha = 1;
+  }
+
+  wash(path, colour, alpha) {
+    Object.assign(this.context, { fillStyle: colour, globalAlpha: alpha });
+    this.context.fill(path);
+    this.context.globalAlpha = 1;
+  }
+
+  line(path, from, to) {
+    path.moveTo(this.x(from), this.y(from));
+    path.lineTo(this.x(to), this.y(to));
+  }
+
+  // The election's grid, side range/√2 from the origin. Squares that hold a node are shaded.
+  squares() {
+    const { view, theme } = this;
+    const side = this.scene.range / Math.SQRT2;
+    const sidePx = side * view.scale;
+    if (sidePx < 9) return;
+    const held = new Path2D();
+    for (const node of this.nodes) {
+      if (!this.visible(node, sidePx)) continue;
+      const [left, top] = [Math.floor(node.x / side) * side, (Math.floor(node.y / side) + 1) * side];
+      held.rect(view.screenX(left), view.screenY(top), sidePx, sidePx);
+    }
+    this.wash(held, theme.square, 1);
+    const lines = new Path2D();
+    for (let x = view.screenX(Math.floor(view.worldX(0) / side) * side); x < view.width; x += sidePx) {
+      lines.rect(Math.round(x), 0, 1, view.height);
+    }
+    for (let y = view.screenY(Math.ceil(view.worldY(0) / side) * side); y < view.height; y += sidePx) {
+      lines.rect(0, Math.round(y), view.width, 1);
+    }
+    this.wash(lines, theme.grid, Math.min(1, sidePx / 40));
+  }
+
+  clusters() {
+    const [outlines, spokes] = [new Paths(), new Paths()];
+    const reach = this.scene.unit * this.view.scale * 3;
+    for (const { head, members, hull, colour } of this.scene.clusters.values()) {
+      if (!this.visible(head, reach)) continue;
+      const paint = this.layers.battery ? this.theme.muted : this.theme.clusters[colour];
+      this.outline(outlines.of(paint), hull, this.unitPx * 3.1);
+      for (const member of members) this.line(spokes.of(paint), member, head);
+    }
+    for (const [colour, path] of outlines) {
+      this.wash(path, colour, this.layers.battery ? 0.07 : 0.14);
+      if (this.unitPx > 1.5) this.stroke(path, colour, 1, 0.35);
+    }
+    for (const [colour, path] of spokes) this.stroke(path, colour, clamp(this.unitPx * 0.3, 0.5, 1.3), 0.75);
+  }
+
+  // The hull grown by `pad`: an arc at each corner, between the normals of its two sides.
+  outline(path, hull, pad) {
+    if (hull.length === 1) return circle(path, this.x(hull[0]), this.y(hull[0]), pad);
+    const normal = (from, to) => Math.atan2(to.x - from.x, to.y - from.y);
+    hull.forEach((corner, n) => {
+      const [x, y, start] = [this.x(corner), this.y(corner), normal(hull.at(n - 1), corner)];
+      if (n === 0) path.moveTo(x + pad * Math.cos(start), y + pad * Math.sin(start));
+      path.arc(x, y, pad, start, normal(corner, hull[(n + 1) % hull.length]), true);
+    });
+    path.closePath();
+  }
+
+  // Thicker where more readings pass; dashed where an end has gone silent.
+  backbone() {
+    const [sound, broken] = [new Paths(), new Path2D()];
+    const reach = this.scene.unit * this.view.scale * 3;
+    this.nodes.forEach((node, i) => {
+      if (node.parent < 0 || node.role === "member" || !this.visible(node, reach)) return;
+      const parent = this.nodes[node.parent];
+      const weight = Math.min(8, Math.round(Math.log2(this.scene.load[i])));
+      this.line(node.silent || parent.silent ? broken : sound.of(weight), node, parent);
+    });
+    const thinness = clamp(this.unitPx / 4, 0.4, 1);
+    for (const [weight, path] of sound) this.stroke(path, this.theme.route, (1 + weight * 0.5) * thinness);
+    this.stroke(broken, this.theme.bad, 1.5 * thinness, 0.8, [3, 5]);
+  }
+
+  // The chosen node's radio range, and the way that its readings take.
+  selection(index) {
+    const { nodes, theme } = this;
+    const [x, y] = [this.x(nodes[index]), this.y(nodes[index])];
+    if (this.scene.range) {
+      const reach = new Path2D();
+      circle(reach, x, y, this.scene.range * this.view.scale);
+      this.wash(reach, theme.accent, 0.05);
+      this.stroke(reach, theme.accent, 1, 0.8, [4, 5]);
+    }
+    const route = new Path2D();
+    for (const i of routeFrom(nodes, index)) route.lineTo(this.x(nodes[i]), this.y(nodes[i]));
+    this.stroke(route, theme.map, 8, 0.8);
+    this.stroke(route, theme.accent, 4);
+    const halo = new Path2D();
+    circle(halo, x, y, this.radius(nodes[index]) + 6);
+    this.wash(halo, theme.map, 0.9);
+    this.stroke(halo, theme.accent, 2.5);
+  }
+
+  radius(node) { return symbolRadius(symbolOf(node), this.unitPx); }
+
+  colour(node) {
+    const { theme } = this;
+    if (!this.layers.battery) return theme.clusters[this.scene.clusters.get(node.head)?.colour] ?? theme.muted;
+    if (node.battery === null) return theme.muted;
+    return theme.battery[Math.min(BATTERY_STEPS - 1, Math.floor(node.battery * BATTERY_STEPS))];
+  }
+
+  symbols() {
+    const kinds = Object.fromEntries(Object.keys(SYMBOLS).map((kind) => [kind, new Paths()]));
+    for (const node of this.nodes) {
+      if (!this.visible(node)) continue;
+      const [x, y, r, kind] = [this.x(node), this.y(node), this.radius(node), symbolOf(node)];
+      traceSymbol(kinds[kind].of(SYMBOLS[kind].fill ?? this.colour(node)), kind, x, y, r);
+      for (const badge of node.badges) {
+        const [dx, dy] = SYMBOLS[badge].badge.map((direction) => direction * (r + 4));
+        traceSymbol(kinds[badge].of(""), badge, x + dx, y + dy, symbolRadius(badge, this.unitPx));
+      }
+    }
+    for (const [kind, paths] of Object.entries(kinds)) {
+      const r = symbolRadius(kind, this.unitPx);
+      for (const [colour, path] of paths) paintSymbols(this.context, path, kind, colour, r, this.theme);
+    }
+  }
+
+  // As many names as have room, the more important first.
+  labels(selected) {
+    const { context, theme } = this;
+    const roomPx = this.scene.spacing * this.view.scale;
+    const rank = (node) => {
+      if (node === this.nodes[selected]) return 0;
+      if (!this.layers.names) return Infinity;
+      if (node.role === "gateway") return 1;
+      if (node.silent || node.badges.length) return roomPx > 8 ? 2 : Infinity;
+      if (node.role === "head") return roomPx > 16 ? 3 : Infinity;
+      return roomPx > 30 ? 4 : Infinity;
+    };
+    const wanted = this.nodes.filter((node) => rank(node) < Infinity && this.visible(node, 0));
+    const taken = new Buckets(160);
+    Object.assign(context, { textAlign: "center", textBaseline: "middle", strokeStyle: theme.map, lineWidth: 3 });
+    for (const node of wanted.sort((a, b) => rank(a) - rank(b)).slice(0, MAX_LABELS)) {
+      const name = node.id.length > 18 ? `${[...node.id].slice(0, 16).join("")}…` : node.id;
+      const text = this.layers.battery && node.battery !== null ? `${name} · ${percent(node.battery)}` : name;
+      const important = rank(node) < 4;
+      context.font = important ? `600 ${LABEL_FONT}` : LABEL_FONT;
+      const half = context.measureText(text).width / 2 + 2;
+      const [x, y] = [this.x(node), this.y(node) + this.radius(node) + (rank(node) ? 9 : 16)];
+      if (taken.near(x, y).some((o) => Math.abs(o.x - x) < o.half + half && Math.abs(o.y - y) < 12)) continue;
+      taken.add(x, y, { x, y, half });
+      context.fillStyle = node.silent ? theme.bad : important ? theme.ink : theme.muted;
+      context.strokeText(text, x, y);
+      context.fillText(text, x, y);
+    }
+  }
+}
