@@ -26,6 +26,7 @@ _ARRIVALS = const(12)  # places kept free each round
 _PROVING_FRAMES = const(6)
 _MIN_QUALITY = const(25)
 _REPORTS = const(1)  # echoes a round that only bring a delivery ratio up to date
+_MAX_MISSED = const(128)  # a longer gap is more likely a reboot
 _MAX_SPAN = const(4096)
 _IN_RANGE = const(8194)  # RANGE_UNITS, and 2 for the rounding of positions
 _FAR = const(0x4000)
@@ -95,14 +96,14 @@ class Neighbours:
                 self.echo_due = True
         peer.stamp = stamp_of(frame)
         if believed or not peer.linked:
-            peer.sent += (serial - peer.serial - 1 & 0xFF) + 1 if peer.heard else 1
+            missed = serial - peer.serial - 1 & 0xFF
+            if missed > _MAX_MISSED or peer.sent > _MAX_SPAN or not peer.heard:
+                peer.heard = peer.sent = peer.rssi_sum = missed = 0
+            peer.sent += missed + 1
             peer.serial = serial
             peer.heard += 1
             peer.rssi_sum += rssi
             peer.last_round = self.round
-            if peer.sent > _MAX_SPAN:
-                peer.heard = peer.sent = 1
-                peer.rssi_sum = rssi
         if not (believed and peer.linked):
             return None
         if echo >= 0:
@@ -184,7 +185,7 @@ class Neighbours:
         """Count from here, since the frames before this one may have been replays."""
         peer.linked = True
         peer.shunned = False
-        peer.heard = peer.sent = peer.rssi_sum = 0
+        peer.heard = 0
         self.place(peer, distance)
 
     def _prune(self, needed: "list[int]") -> None:

@@ -18,8 +18,7 @@ if TYPE_CHECKING:
     from gridhead.protocol.link import Link
 
 ROUND_MS = const(160)
-_LONGEST_ROUND_MS = const(960)
-_MS_PER_FRAME = const(4)  # of a round, to keep the processor and the air from filling
+_MS_PER_SENDER = const(4)  # of a round, to keep the processor and the air from filling
 _DRAIN_FRAMES = const(16)  # well within the receive buffer, even at 250 bytes each
 
 # The timetable, in rounds.
@@ -73,8 +72,8 @@ class Election:
         self._serial = 0
         self._linger = 0
         self._stirred = False
-        self._frames = 0  # received in this round
-        self._round_ms = self._drain_ms = ROUND_MS
+        self._senders = 1  # on this channel, counted in a bitmap since the table may not hold all
+        self._sender_bits = bytearray(32)
         self._round_at = self._due_at = ticks.add(now, chance.below(ROUND_MS))
 
     def receive(self, sender: int, frame: bytes, rssi: int, now: int) -> None:
@@ -90,34 +89,34 @@ class Election:
                     handshake.reply_due = True
         elif frame[1] == wire.COSTS:
             self._gathering.hear(sender, frame)
-        self._frames += 1
+        byte, bit = sender >> 3 & 31, 1 << (sender & 7)
+        if not self._sender_bits[byte] & bit:
+            self._sender_bits[byte] |= bit
+            self._senders += 1
 
     def step(self, now: int) -> int:
         """Do what is due. Returns the milliseconds until the next call."""
         late = ticks.diff(now, self._due_at)
+        round_ms = max(ROUND_MS, self._senders * _MS_PER_SENDER)
+        drain_ms = round_ms * _DRAIN_FRAMES // self._senders
         if late < 0:
-            return min(-late, self._drain_ms)
+            return min(-late, drain_ms)
         if self._phase == wire.GATHER and (
             self.rounds >= _SOLVE_BY or self._gathering.has_all(self._mates())
         ):
             self._solve()
             return 1
         # Rounds lost to a long computation are skipped, to stay in step with the neighbours.
-        skipped = late // self._round_ms
+        skipped = late // round_ms
         if self.finished:
             self._round_at, skipped = now, 0
         elif self._phase != wire.DISCOVER:
             self.rounds += skipped
         if not self.finished or self._stirred or self._linger or self._neighbours.echo_due:
             self._run_round()
-        round_ms = self._round_ms
         self._round_at = ticks.add(self._round_at, round_ms * (skipped + 1))
         self._due_at = ticks.add(self._round_at, self._chance.below(round_ms // 3))
-        busy_ms = self._frames * _MS_PER_FRAME // (skipped + 1)
-        self._round_ms = max(ROUND_MS, min(_LONGEST_ROUND_MS, (round_ms + busy_ms) // 2))
-        self._drain_ms = max(20, round_ms * _DRAIN_FRAMES // (self._frames + 1))
-        self._frames = 0
-        return max(1, min(ticks.diff(self._due_at, now), self._drain_ms))
+        return max(1, min(ticks.diff(self._due_at, now), drain_ms))
 
     def links(self) -> "list[tuple[int, int, int, int, int]]":
         """(number, HELLOs heard, HELLOs it sent, mean RSSI or 0, two-way quality), sorted.
