@@ -2,6 +2,7 @@
 
 import queue
 import secrets
+import socket
 import ssl
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -27,20 +28,22 @@ def site_filter(site: str | None) -> str:
 def connect(
     broker: Broker,
     filters: Sequence[str],
-    on_message: Callable[[MQTTMessage], object],
+    on_message: Callable[[MQTTMessage], None],
     *,
     session: str | None = None,
+    manual_ack: bool = False,
     timeout_s: float = 10,
 ) -> Iterator[Client]:
     """Keep a connection up, subscribing again after each outage.
 
     `on_message` runs in paho's thread. With a `session` name, the broker keeps messages for this
-    client while it is away.
+    client while it is away. With `manual_ack`, the caller acknowledges each with `client.ack`.
     """
     client = Client(
         CallbackAPIVersion.VERSION2,
         client_id=session or "gridhead" + secrets.token_hex(7),
         clean_session=session is None,
+        manual_ack=manual_ack,
     )
     client.connect_timeout = timeout_s
     client.reconnect_delay_set(1, 15)
@@ -51,6 +54,7 @@ def connect(
         context.load_verify_locations(cadata=broker.ca)
         client.tls_set_context(context)
     client.on_message = lambda _client, _data, message: on_message(message)
+    client.on_socket_open = _send_at_once
     verdicts = _watch(client, broker, filters)
     _dial(client, broker)
     client.loop_start()
@@ -65,6 +69,11 @@ def connect(
     finally:
         client.disconnect()
         client.loop_stop()
+
+
+def _send_at_once(_client: Client, _data: Any, connection: Any) -> None:
+    """Nagle's algorithm would hold back acknowledgements, and the broker waits for them."""
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _watch(client: Client, broker: Broker, filters: Sequence[str]) -> queue.Queue[str]:

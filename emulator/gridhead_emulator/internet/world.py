@@ -1,0 +1,140 @@
+"""Everything beyond the boards: `network.internet`."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from paho.mqtt.client import topic_matches_sub
+
+from gridhead.drivers.internet.lookup import is_address
+from gridhead_emulator.internet import services
+from gridhead_emulator.internet.address import EMBEDDED, parse_address
+from gridhead_emulator.internet.bridge import Bridge
+from gridhead_emulator.internet.broker import embedded_broker
+from gridhead_emulator.internet.conditions import Conditions
+from gridhead_emulator.internet.router import ROUTER_ADDRESS, Router, Station
+from gridhead_emulator.scheduler import Scheduler
+from gridhead_emulator.settings import Settings
+
+if TYPE_CHECKING:
+    from gridhead_emulator.fakes.board import Board
+
+_WIFI = {"ssid": "emulated", "password": "emulated"}
+_BROKER_ADDRESS = "192.0.2.2"
+_CLOCK_ADDRESS = "192.0.2.3"
+_NAME_SERVERS = ((ROUTER_ADDRESS, 53), ("224.0.0.251", 5353))
+_LOGIN = ("user", "password", "ca")
+
+
+@contextmanager
+def with_broker(settings: Settings, broker: str | tuple[str, int] | None) -> Iterator[Settings]:
+    """`settings` aimed at `broker`. A site's own broker is never used unless it is named."""
+    if broker is None and settings.transport != "mqtt":
+        yield replace(settings, wifi={}, broker={})
+        return
+    fields = dict(settings.broker)
+    with ExitStack() as resources:
+        if broker is None or broker == EMBEDDED:
+            fields = {name: value for name, value in fields.items() if name not in _LOGIN}
+            broker = resources.enter_context(embedded_broker())
+        elif isinstance(broker, str):
+            broker = parse_address(broker, tls=bool(fields.get("ca")))
+        fields["host"], fields["port"] = broker
+        if fields.get("ca") and not fields.get("ntp"):
+            fields["ntp"] = _CLOCK_ADDRESS  # a certificate's dates are checked
+        yield replace(settings, wifi=settings.wifi or _WIFI, broker=fields)
+
+
+class Internet:
+    def __init__(self, settings: Settings, scheduler: Scheduler) -> None:
+        host, port = settings.broker["host"], settings.broker["port"]
+        self.address = (host, port)
+        self.conditions = Conditions()
+        wifi = settings.wifi
+        self.router = Router(wifi["ssid"], wifi.get("password", ""), settings.channel)
+        self.start_unix_s = time.time()  # what the time server says at virtual time 0
+        self.names: dict[str, str] = {}
+        self._broker = (self._register(host, _BROKER_ADDRESS), port)
+        self._clock = (self._register(settings.broker.get("ntp", ""), _CLOCK_ADDRESS), 123)
+        self.bridges: list[Bridge] = []
+        self.unforwarded: set[str] = set()
+        self.accepted = self.last_connack = 0
+        self.last_error = ""
+        self._subscriptions: dict[str, list[Bridge]] = defaultdict(list)
+        self._wildcards: list[str] = []
+        self._scheduler = scheduler
+        self._keep_alive()
+
+    def attach(self, board: "Board", nudge: Callable[[], object]) -> Station:
+        """`nudge` tells the node that something has arrived."""
+        self.router.stations.append(Station(self, board, nudge))
+        return self.router.stations[-1]
+
+    def close(self) -> None:
+        for bridge in self.bridges[:]:
+            bridge.close()
+
+    def problem(self) -> str | None:
+        """What a user should know if the run did not get through to the broker."""
+        broker = "the broker at {}:{}".format(*self.address)
+        if self.unforwarded:
+            return f"{broker} did not pass on {min(self.unforwarded)}; check its access rules"
+        if self.accepted or not any(station.attempts for station in self.router.stations):
+            return None
+        if self.last_connack in (4, 5):
+            return f"{broker} refused the user name or password; check --mqtt-user and the password"
+        if self.last_connack:
+            return f"{broker} refused the connection (code {self.last_connack}); see its log"
+        return (
+            f"no node could connect to {broker} ({self.last_error or 'no answer'}); check the "
+            "address and any --mqtt-ca, or use --mqtt embedded"
+        )
+
+    # The rest serves the fake sockets.
+
+    def dial(self, station: Station, address: str, port: int) -> Bridge | None:
+        if (address, port) != self._broker:
+            return None
+        try:
+            return Bridge(station)
+        except OSError as error:
+            self.last_error = error.strerror or str(error)
+            return None
+
+    def answer(self, request: bytes, address: str, port: int, now_s: float) -> bytes:
+        if (address, port) in _NAME_SERVERS and self.conditions.dns:
+            return services.answer_name(request, self.names)
+        if (address, port) == self._clock and self.conditions.ntp:
+            return services.answer_time(request, self.start_unix_s + now_s)
+        return b""
+
+    def subscribe(self, bridge: Bridge, filters: Iterable[str]) -> None:
+        for text in filters:
+            bridge.filters.append(text)
+            self._subscriptions[text].append(bridge)
+            if ("+" in text or "#" in text) and text not in self._wildcards:
+                self._wildcards.append(text)
+
+    def subscribers(self, topic: str) -> list[Bridge]:
+        if topic in self.unforwarded:
+            return []
+        filters = [topic, *(text for text in self._wildcards if topic_matches_sub(text, topic))]
+        return list(dict.fromkeys(b for text in filters for b in self._subscriptions.get(text, ())))
+
+    def forget(self, bridge: Bridge) -> None:
+        self.bridges.remove(bridge)
+        for text in bridge.filters:
+            self._subscriptions[text].remove(bridge)
+
+    def _register(self, host: str, address: str) -> str:
+        if not host or is_address(host):
+            return host
+        return self.names.setdefault(host.lower().rstrip("."), address)
+
+    def _keep_alive(self) -> None:
+        for bridge in self.bridges[:]:
+            bridge.keep_alive(self._scheduler.now)
+        self._scheduler.at(self._scheduler.now + 1, self._keep_alive)

@@ -1,0 +1,197 @@
+"""The gateway's way out: publishes the outbox, and confirms only what the broker acknowledged.
+
+Messages stay in the outbox until then, so after an outage the same ones go out again.
+"""
+
+import json
+
+from gridhead.compat import TYPE_CHECKING, const
+from gridhead.drivers.console import announce
+from gridhead.drivers.internet.presence import Presence
+from gridhead.drivers.internet.topics import escape, site_topic
+from gridhead.protocol import ticks
+
+if TYPE_CHECKING:
+    from typing import Any, Iterator
+
+    from gridhead.config import Config
+    from gridhead.drivers.internet.client import Client
+
+_PUBLISHES_A_STEP = const(4)  # so that the radio is never left for long
+_MAX_IN_FLIGHT = const(16)
+_MAX_ORDERS = const(4)
+_ACK_POLL_MS = const(10)
+
+
+class Uplink:
+    def __init__(
+        self,
+        board: "Any",
+        config: "Config",
+        client: "Client",
+        clock: "Any",
+        outbox: "Any",
+        commands: "Any",
+    ) -> None:
+        self.counters = client.counters
+        self.counters.update(published=0, resent=0, commands=0, refused_commands=0)
+        self._board = board
+        self._config = config
+        self._client = client
+        self._clock = clock
+        self._outbox = outbox
+        self._commands = commands
+        self._prefix = site_topic(config.site)
+        self._presence = Presence()
+        self._session = 0
+        self._in_flight: list[int] = []  # the packet ids of the outbox's oldest messages
+        self._orders: list[bytes] = []
+        # What must go out before the outbox's next message, made one at a time to spare memory.
+        self._preamble: Iterator[tuple[str, dict]] | None = None
+        self._period_began = 0
+        self._sweeping = False
+        topic, offline = self._availability(config.name, "offline")
+        client.will = topic, json.dumps(offline).encode()
+        client.listeners.append((self._filters, self._take))
+
+    def step(self, now: int) -> int:
+        client = self._client
+        wait = client.step(now)
+        if not client.up:
+            return wait
+        if self._session != client.session:
+            self._begin(now)
+        self._confirm(now)
+        if ticks.diff(now, self._period_began) >= 1000 * max(1, self._outbox.period_s):
+            self._period_began = now
+            self._presence.age()
+            self._sweeping = True
+        for _ in range(_PUBLISHES_A_STEP):
+            if not (client.has_room() and self._publish_next(now)):
+                return min(wait, _ACK_POLL_MS) if client.unanswered else wait
+        return 1
+
+    def _begin(self, now: int) -> None:
+        """The broker may have lost what it retained, so every node is news again."""
+        self._session = self._client.session
+        self.counters["resent"] += len(self._in_flight)
+        self._in_flight = []
+        self._period_began = now
+        self._preamble = self._introduce(self._config.name, None)
+
+    def _confirm(self, now: int) -> None:
+        while self._in_flight and self._in_flight[0] not in self._client.unanswered:
+            self._in_flight.pop(0)
+            message = self._message(0, now)
+            self._outbox.confirm(1)
+            self.counters["published"] += 1
+            announce(self._board, message)
+
+    def _publish_next(self, now: int) -> bool:
+        if self._preamble:
+            for topic, payload in self._preamble:
+                self._publish(topic, payload, True)
+                return True
+            self._preamble = None
+        if self._orders:
+            self._obey(self._orders.pop(0), now)
+        elif len(self._in_flight) < min(len(self._outbox), _MAX_IN_FLIGHT):
+            message = self._message(len(self._in_flight), now)
+            node, kind = message["node"], message["type"]
+            self._preamble = self._introduce(node, message.get("values"))
+            if not self._preamble:
+                packet_id = self._publish(self._topic(node, kind), message, kind == "status")
+                self._in_flight.append(packet_id)
+        elif self._sweeping:
+            silent = self._presence.take_silent(self._config.name)
+            if silent is None:
+                self._sweeping = False
+            else:
+                self._publish(*self._availability(silent, "offline") + (True,))
+        else:
+            return False
+        return True
+
+    def _introduce(self, node: str, values: "dict | None") -> "Iterator[tuple[str, dict]] | None":
+        new_node, new_sensors = self._presence.hear(node, values)
+        if new_node or new_sensors:
+            return self._introductions(node, new_node, values if new_sensors else None)
+        return None
+
+    def _introductions(
+        self, node: str, new_node: bool, values: "dict | None"
+    ) -> "Iterator[tuple[str, dict]]":
+        config = self._config
+        if new_node:
+            yield self._availability(node, "online")
+        if config.broker["discovery"]:
+            from gridhead.drivers.internet import discovery
+
+            if new_node:
+                yield from discovery.of_status(config.site, node, config.name)
+            if values:
+                yield from discovery.of_reading(config.site, node, config.name, values)
+
+    def _message(self, index: int, now: int) -> dict:
+        message = self._outbox.message(index, now)
+        unix_ms = self._clock.unix_ms(now) if self._clock else 0
+        if unix_ms:
+            # In integers: a board's floats cannot tell one minute of Unix time from the next.
+            message["time"] = (unix_ms - int(message["age_s"] * 1000) + 500) // 1000
+        return message
+
+    def _obey(self, payload: bytes, now: int) -> None:
+        from gridhead.drivers.internet.orders import obey
+
+        unix_s = self._clock.unix_ms(now) // 1000 if self._clock else 0
+        sequence, result = obey(payload, self._config, self._commands, unix_s, now)
+        self.counters["commands" if result == "accepted" else "refused_commands"] += 1
+        if result != "accepted":
+            self._board.console("mqtt: refused command %d: it is %s" % (sequence, result))
+        topic, reply = self._notice(self._config.name, "reply")
+        reply.update(sequence=sequence, result=result)
+        self._publish(topic, reply, False)
+
+    def _publish(self, topic: str, message: dict, retain: bool) -> int:
+        return self._client.publish(topic, json.dumps(message).encode(), retain)
+
+    def _topic(self, node: str, kind: str) -> str:
+        return "%s%s/%s" % (self._prefix, escape(node), kind)
+
+    def _notice(self, node: str, kind: str) -> "tuple[str, dict]":
+        config = self._config
+        fields = {"version": 1, "type": kind, "site": config.site, "gateway": config.name}
+        fields["node"] = node
+        return self._topic(node, kind), fields
+
+    def _availability(self, node: str, state: str) -> "tuple[str, dict]":
+        topic, fields = self._notice(node, "availability")
+        fields["state"] = state
+        return topic, fields
+
+    def _filters(self) -> "list[str]":
+        """Called as each session starts, before its retained messages come."""
+        self._presence.nodes.clear()
+        return [self._prefix + "command", self._prefix + "+/availability"]
+
+    def _take(self, topic: bytes, payload: bytes) -> bool:
+        if topic == (self._prefix + "command").encode():
+            if len(self._orders) == _MAX_ORDERS:
+                self.counters["refused_commands"] += 1
+            elif payload:  # an empty one only clears a retained message
+                self._orders.append(payload)
+            return True
+        # The retained availability tells whom this gateway watched before a reboot, and which
+        # nodes another gateway has taken over.
+        try:
+            fields = json.loads(payload.decode())
+            node = fields["node"]
+            if topic == self._topic(node, "availability").encode():
+                mine = fields["gateway"] == self._config.name
+                if mine and fields["state"] == "online":
+                    self._presence.adopt(node)
+                elif not mine:
+                    self._presence.nodes.pop(node, None)
+        except (ValueError, TypeError, KeyError, AttributeError, RuntimeError):
+            pass  # not written by a gateway
+        return True

@@ -1,0 +1,102 @@
+"""Signs a command, and keeps the roll of the nodes that have confirmed it."""
+
+import json
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from gridhead.drivers.internet.orders import SEQUENCE_EPOCH, tag
+from gridhead_emulator.errors import UserError
+
+_MAX_MESSAGE_BYTES = 8192
+_MAX_NODES = 65_534
+
+
+def next_sequence() -> int:
+    """The next second, once it has come: two commands from one computer never share one."""
+    second = int(time.time()) + 1
+    time.sleep(max(0.0, second - time.time()))
+    if not 0 < second - SEQUENCE_EPOCH < 2**30:
+        raise UserError("this computer's date is not between 2025 and 2058; set its clock")
+    return second - SEQUENCE_EPOCH
+
+
+def sign(key: bytes, site: str, sequence: int, action: str, target: int, argument: int) -> bytes:
+    order: dict[str, Any] = {
+        "version": 1,
+        "sequence": sequence,
+        "action": action,
+        "target": target,
+        "argument": argument,
+    }
+    return json.dumps(order | {"tag": tag(key, site, order)}).encode()
+
+
+@dataclass(frozen=True)
+class Status:
+    number: int
+    hops: int
+    period_s: int
+    command: int
+
+
+class Roll:
+    """What a site's gateways have said. `hear` runs in paho's thread."""
+
+    def __init__(self) -> None:
+        self.statuses: dict[str, Status] = {}
+        self.offline: set[str] = set()
+        self.replies: dict[tuple[int, str], str] = {}  # by sequence number and gateway
+        self.lock = threading.Condition()
+
+    def hear(self, payload: bytes | bytearray) -> None:
+        """Anyone may publish on a broker, so what is not a gateway's message is passed over."""
+        try:
+            fields = json.loads(payload[:_MAX_MESSAGE_BYTES])
+        except (ValueError, RecursionError):
+            return
+        with self.lock:
+            if max(len(self.statuses), len(self.offline), len(self.replies)) > _MAX_NODES:
+                return
+            match fields:
+                case {
+                    "type": "status",
+                    "node": str(node),
+                    "number": int(number),
+                    "hops": int(hops),
+                    "period_s": int(period_s),
+                    "command": int(command),
+                } if all(0 <= value < 0xFFFF for value in (number, hops, period_s)):
+                    self.statuses[node] = Status(number, hops, period_s, command)
+                case {"type": "availability", "node": str(node), "state": state}:
+                    (self.offline.add if state == "offline" else self.offline.discard)(node)
+                case {
+                    "type": "reply",
+                    "gateway": str(gateway),
+                    "sequence": int(sequence),
+                    "result": str(result),
+                }:
+                    # A gateway that accepted will also refuse a stranger's replay.
+                    if self.replies.get((sequence, gateway)) != "accepted":
+                        self.replies[sequence, gateway] = result
+            self.lock.notify_all()
+
+    def wait(self, done: Callable[[], object], timeout_s: float) -> bool:
+        with self.lock:
+            return bool(self.lock.wait_for(done, timeout_s))
+
+    def results(self, sequence: int) -> dict[str, str]:
+        with self.lock:
+            return {name: said for (to, name), said in self.replies.items() if to == sequence}
+
+    def confirmed(self, sequence: int) -> set[str]:
+        with self.lock:
+            return {node for node, status in self.statuses.items() if status.command == sequence}
+
+    def round_trip_s(self) -> int:
+        """A command may need a period for each hop down, and its confirmation two more."""
+        with self.lock:
+            spans = [(status.hops + 3) * status.period_s for status in self.statuses.values()]
+            return max(spans, default=180) + 30
