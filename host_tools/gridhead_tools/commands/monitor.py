@@ -1,0 +1,224 @@
+"""`gridhead monitor`: records a site and shows it on a live page."""
+
+import argparse
+import math
+import signal
+import sys
+import tempfile
+import threading
+import time
+import webbrowser
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from gridhead_emulator import Layout, Network, Settings, UserError
+from gridhead_emulator.durations import parse_duration
+from gridhead_tools.inputs.arguments import (
+    add_layout_arguments,
+    costs_from_arguments,
+    layout_from_arguments,
+    links_from_arguments,
+)
+from gridhead_tools.mqtt import add_broker_arguments, broker_from_arguments
+from gridhead_tools.site import Site, load_site
+from gridhead_tools.trials import database, server
+from gridhead_tools.trials.alerts import Thresholds
+from gridhead_tools.trials.demo import DEMO_SENSORS, DemoSource
+from gridhead_tools.trials.snapshot import Snapshots
+from gridhead_tools.trials.sources import MqttSource, SerialSource, Source, follow
+from gridhead_tools.trials.store import Store
+
+_DEFAULT_ADDRESS = "127.0.0.1:8470"
+_DEMO_NODES = 54
+_DEMO_SPEED = 10.0
+_DEMO_PERIOD_S = 60
+_DEMO_EPOCH_S = 3600
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "what to follow", "--mqtt, one of these, or a site's broker"
+    ).add_argument
+    add("--port", metavar="PORT", help="a gateway's USB serial port")
+    add("--demo", action="store_true", help="an emulated network: LAYOUT, --site, or a made-up one")
+    add("--view", action="store_true", help="nothing: only show the recording")
+    add = parser.add_argument_group("recording").add_argument
+    add("--db", type=Path, metavar="FILE", help=f"default {database.DEFAULT_RECORDING}")
+    add("--site", type=Path, metavar="DIR", help="a site folder: its name, layout and broker")
+    add("--site-name", metavar="NAME", help="on a shared broker (default: the first that speaks)")
+    add = parser.add_argument_group("page").add_argument
+    add("--listen", default=_DEFAULT_ADDRESS, metavar="[HOST:]PORT", help="default %(default)s")
+    add("--allow-host", action="append", default=[], metavar="NAME", help="a name to answer to")
+    add("--open", action="store_true", help="open the page in a browser")
+    add("--silent-after", metavar="T", help="alert after this long (default: 4 periods)")
+    add(
+        "--low-battery",
+        type=float,
+        default=Thresholds.low_battery,
+        metavar="SHARE",
+        help="default %(default)s",
+    )
+    add(
+        "--weak-rssi",
+        type=float,
+        default=Thresholds.weak_rssi_dbm,
+        metavar="DBM",
+        help="default %(default)s",
+    )
+    add("--speed", type=float, metavar="X", help=f"of --demo (default {_DEMO_SPEED:g} times real)")
+    add_broker_arguments(parser)
+    add_layout_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    site = load_site(args.site) if args.site else None
+    _refuse_contradictions(args, site)
+    thresholds = _thresholds(args)
+    layout = _layout(args, site)
+    with ExitStack() as stack:
+        listener = stack.enter_context(server.listen(args.listen))
+        path = _recording_path(args, stack)
+        source = store = None
+        if args.view and layout is None:
+            with database.reading(path):
+                pass  # a wrong file is refused here, not on the page
+        else:
+            store = Store(stack.enter_context(database.writing(path)), _warn)
+            _describe_site(store, args, site, layout)
+            if not args.view:
+                source = stack.enter_context(_source(args, site, layout, store))
+        names = [args.listen.rpartition(":")[0], *args.allow_host]
+        app = server.create_app(path, Snapshots(source, thresholds), filter(None, names))
+        stack.enter_context(server.serving(app, listener))
+        stop = stack.enter_context(_stop_on_signal())
+        print(server.url_of(listener), flush=True)
+        doing = f"recording {source.name} to" if source else "showing"
+        print(f"{doing} {path}; Ctrl-C stops", file=sys.stderr)
+        if not server.is_loopback(listener):
+            _warn("the page has no password: anyone who can reach this computer can read it")
+        if args.open:
+            threading.Thread(
+                target=webbrowser.open, args=[server.url_of(listener)], daemon=True
+            ).start()
+        if source and store:
+            follow(source, store, stop)
+        while not stop.is_set():
+            time.sleep(0.1)
+    return 0
+
+
+def _refuse_contradictions(args: argparse.Namespace, site: Site | None) -> None:
+    chosen = [f"--{flag}" for flag in ("mqtt", "port", "demo", "view") if getattr(args, flag)]
+    if len(chosen) > 1:
+        raise UserError(f"{chosen[0]} and {chosen[1]} each say what to follow; give one")
+    if not chosen and not (site and site.settings.broker):
+        raise UserError(
+            "nothing to follow; give --mqtt HOST:PORT or --port PORT, "
+            "--view for an earlier recording, or --demo for an emulated network"
+        )
+    if site and (args.layout or args.site_name or (args.random, args.range) != (None, None)):
+        raise UserError("a site folder has its own name, layout and range; give only --site")
+    for flag in ("links", "speed"):
+        if getattr(args, flag) is not None and not args.demo:
+            raise UserError(f"--{flag} shapes an emulated network; add --demo, or leave it out")
+    if args.speed is not None and not 0 < args.speed < math.inf:
+        raise UserError(f"--speed must be above 0, not {args.speed:g}; 1 is real time")
+
+
+def _thresholds(args: argparse.Namespace) -> Thresholds:
+    if not 0 <= args.low_battery <= 1:
+        raise UserError(f"--low-battery is a share from 0 to 1, not {args.low_battery:g}")
+    if not -128 <= args.weak_rssi <= 0:
+        raise UserError(f"--weak-rssi is in dBm from -128 to 0, not {args.weak_rssi:g}")
+    silent_after_s = None if args.silent_after is None else parse_duration(args.silent_after)
+    if silent_after_s == 0:
+        raise UserError("--silent-after must be above 0s; a few periods suit most sites")
+    return Thresholds(silent_after_s, args.low_battery, args.weak_rssi)
+
+
+def _layout(args: argparse.Namespace, site: Site | None) -> Layout | None:
+    if site:
+        return site.layout
+    if args.demo and not args.layout and args.random is None:
+        args.random, args.mixed_batteries = _DEMO_NODES, True
+    given = args.layout or (args.random, args.range) != (None, None)
+    return layout_from_arguments(args) if given else None
+
+
+def _recording_path(args: argparse.Namespace, stack: ExitStack) -> Path:
+    """Made-up readings never join a recording that exists."""
+    if args.demo and args.db is None:
+        return Path(stack.enter_context(tempfile.TemporaryDirectory())) / "demo.db"
+    path = args.db or database.DEFAULT_RECORDING
+    if args.demo and path.exists():
+        raise UserError(f"{path} exists, and --demo would mix made-up data in; name a new file")
+    if args.view and not path.exists():
+        raise UserError(f"there is no recording {path}; name one with --db")
+    return path
+
+
+def _describe_site(
+    store: Store, args: argparse.Namespace, site: Site | None, layout: Layout | None
+) -> None:
+    if name := site.settings.site if site else args.site_name:
+        store.follow_site(name)
+    if site and site.placeholder_positions:
+        store.expect(place.id for place in site.layout.places)
+    elif layout:
+        store.set_layout(layout, site.settings.geometry if site else True)
+
+
+@contextmanager
+def _source(
+    args: argparse.Namespace, site: Site | None, layout: Layout | None, store: Store
+) -> Iterator[Source]:
+    if args.demo and layout:
+        with _demo_network(args, site, layout) as network:
+            yield DemoSource(network, args.speed or _DEMO_SPEED, args.seed)
+    elif args.port:
+        with closing(SerialSource(args.port)) as serial:
+            yield serial
+    else:
+        broker = broker_from_arguments(args, site)
+        with MqttSource.open(broker, store.site, store.client_id) as mqtt:
+            yield mqtt
+
+
+def _demo_network(args: argparse.Namespace, site: Site | None, layout: Layout) -> Network:
+    settings = site.settings if site else Settings(args.site_name or "demo", epoch_s=_DEMO_EPOCH_S)
+    return Network(
+        layout,
+        replace(
+            settings,
+            costs=costs_from_arguments(args, settings.costs),
+            period_s=settings.period_s or _DEMO_PERIOD_S,
+            # A demonstration must not publish to the site's real broker.
+            transport="espnow",
+            broker={},
+            wifi={},
+        ),
+        seed=args.seed,
+        links=links_from_arguments(args, layout),
+        profile=site.profile if site else "esp32",
+        sensors=(site and site.sensors_path) or DEMO_SENSORS,
+        stop_on_crash=False,
+    )
+
+
+@contextmanager
+def _stop_on_signal() -> Iterator[threading.Event]:
+    """Let the batch in hand be recorded and acknowledged first."""
+    stop = threading.Event()
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(number, lambda *_: stop.set()) for number in numbers]
+    try:
+        yield stop
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)
+
+
+def _warn(text: str) -> None:
+    print("warning:", text, file=sys.stderr)

@@ -1,0 +1,66 @@
+"""An emulated network as a monitor's source, for seeing the page with no hardware."""
+
+import json
+import random
+import time
+from pathlib import Path
+from typing import Any
+
+from gridhead_emulator import Network
+from gridhead_tools.trials.store import Arrival
+
+DEMO_SENSORS = Path(__file__).with_name("demo_sensors.py")
+_HEAD_START_PERIODS = 30  # run at full speed, so that the page opens on some history
+_FIRST_FAILURE_PERIODS = 15
+_FAILURE_EVERY_PERIODS = 45
+_TURN_S = 0.2
+_SLICE_S = 0.25
+
+
+class DemoSource:
+    """Now and then a head is switched off, and the last one back on, to show alerts and repair."""
+
+    connected = True
+
+    def __init__(self, network: Network, speed: float, seed: int = 0) -> None:
+        self.name = f"an emulated network, at {speed:g} times real speed"
+        self._network = network
+        self._speed = speed
+        self._period_s = network.settings.period_s
+        self._head_start_s = _HEAD_START_PERIODS * self._period_s
+        self._origin = time.time() - self._head_start_s
+        self._began = time.monotonic()
+        self._arrivals: list[Arrival] = []
+        self._rng = random.Random(seed)
+        self._failed: str | None = None
+        network.on_message(self._hold)
+        network.at(_FIRST_FAILURE_PERIODS * self._period_s, self._fail_a_head)
+
+    def now(self) -> float:
+        return self._origin + self._network.now_s
+
+    def take(self) -> list[Arrival]:
+        network, started = self._network, time.monotonic()
+        due_s = self._head_start_s + (started - self._began) * self._speed
+        while network.now_s < due_s and time.monotonic() < started + _TURN_S:
+            network.run(_SLICE_S)
+        time.sleep(max(0.0, started + _TURN_S - time.monotonic()))
+        arrivals, self._arrivals = self._arrivals, []
+        return arrivals
+
+    def acknowledge(self) -> None:
+        """The emulated gateway has printed them, and waits for nothing."""
+
+    def _hold(self, _time_s: float, message: dict[str, Any]) -> None:
+        self._arrivals.append(Arrival(json.dumps(message).encode(), self.now()))
+
+    def _fail_a_head(self) -> None:
+        network = self._network
+        if self._failed:
+            network.revive(self._failed)
+        nodes = network.result().nodes
+        heads = [node.id for i, node in enumerate(nodes) if node.head == i and not node.gateway]
+        self._failed = self._rng.choice(heads) if heads else None
+        if self._failed:
+            network.kill(self._failed)
+        network.at(network.now_s + _FAILURE_EVERY_PERIODS * self._period_s, self._fail_a_head)

@@ -1,0 +1,171 @@
+"""Where a monitor's messages come from, and the loop that records them."""
+
+import queue
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Protocol
+
+import serial
+from paho.mqtt.client import Client, MQTTMessage
+
+from gridhead_emulator.errors import UserError
+from gridhead_tools.mqtt import Broker, connect, site_filter
+from gridhead_tools.trials.messages import MAX_MESSAGE_BYTES
+from gridhead_tools.trials.store import Arrival, Store
+
+_WAIT_S = 0.2
+_MAX_BATCH = 1000
+_MAX_WAITING = 5000
+_TYPES = ("reading", "status", "links")
+_SERIAL_PREFIX = b"gridhead {"
+_BAUD = 115_200
+_REOPEN_S = 1.0
+_READ_BYTES = 2048
+_SERIAL_POLL_S = 0.02
+
+
+class Source(Protocol):
+    name: str
+
+    @property
+    def connected(self) -> bool: ...
+
+    def now(self) -> float: ...
+
+    def take(self) -> list[Arrival]:
+        """What has arrived, after a short wait if nothing has."""
+
+    def acknowledge(self) -> None:
+        """What was last taken is on the disk."""
+
+
+def follow(source: Source, store: Store, stop: threading.Event) -> None:
+    """A batch is whatever came during the last commit, so the disk's speed sets no limit."""
+    while not stop.is_set():
+        if arrivals := source.take():
+            store.record(arrivals)
+            source.acknowledge()
+
+
+class MqttSource:
+    """The broker keeps each message until it is acknowledged, also while the monitor is away."""
+
+    def __init__(self, broker: Broker) -> None:
+        self.name = str(broker)
+        self.client: Client | None = None
+        # Each entry: the arrival, its packet id and QoS, and the connection that it came by.
+        self._waiting: queue.SimpleQueue[tuple[Arrival, int, int, object]] = queue.SimpleQueue()
+        self._taken: list[tuple[Arrival, int, int, object]] = []
+        self._first_connection: object = None
+
+    @classmethod
+    @contextmanager
+    def open(cls, broker: Broker, site: str | None, client_id: str) -> Iterator["MqttSource"]:
+        source = cls(broker)
+        filters = [site_filter(site).removesuffix("+") + kind for kind in _TYPES]
+        with connect(broker, filters, source._hold, session=client_id, manual_ack=True) as client:
+            source._first_connection = client.socket()
+            source.client = client
+            try:
+                yield source
+            finally:
+                source.client = None
+
+    @property
+    def connected(self) -> bool:
+        return self.client is not None and self.client.is_connected()
+
+    def now(self) -> float:
+        return time.time()
+
+    def take(self) -> list[Arrival]:
+        self._taken = []
+        with suppress(queue.Empty):
+            self._taken.append(self._waiting.get(timeout=_WAIT_S))
+            while len(self._taken) < _MAX_BATCH:
+                self._taken.append(self._waiting.get_nowait())
+        return [arrival for arrival, *_ in self._taken]
+
+    def acknowledge(self) -> None:
+        assert self.client is not None
+        for _, packet_id, qos, connection in self._taken:
+            # On a later connection the id may belong to another message. This one will be sent
+            # again, and found to be a repeat.
+            if (connection or self._first_connection) is self.client.socket():
+                self.client.ack(packet_id, qos)
+
+    def _hold(self, message: MQTTMessage) -> None:
+        """Runs in paho's thread, and holds up the broker if the disk falls behind."""
+        client, payload = self.client, bytes(message.payload[: MAX_MESSAGE_BYTES + 1])
+        arrival = Arrival(payload, time.time(), message.retain)
+        self._waiting.put((arrival, message.mid, message.qos, client and client.socket()))
+        while self.client and self._waiting.qsize() > _MAX_WAITING:
+            time.sleep(0.01)
+
+
+class SerialSource:
+    """A gateway's console. It outlasts a pulled cable, but what is said meanwhile is lost."""
+
+    def __init__(self, port: str) -> None:
+        self.name = port
+        self._pending = b""
+        try:
+            self._serial: serial.Serial | None = self._open()
+        except (OSError, ValueError) as error:
+            raise UserError(
+                f"cannot open {port} ({error}); check the cable, and close what else uses the port"
+            ) from None
+
+    @property
+    def connected(self) -> bool:
+        return self._serial is not None
+
+    def now(self) -> float:
+        return time.time()
+
+    def take(self) -> list[Arrival]:
+        data = self._read()  # first, since a lost port forgets its half line
+        *lines, rest = (self._pending + data).split(b"\n")
+        self._pending = rest[: 2 * MAX_MESSAGE_BYTES]  # enough to be found too long
+        # A reset leaves noise ahead of the next line; other lines are the board's own chatter.
+        starts = [(line, line.find(_SERIAL_PREFIX)) for line in lines]
+        return [
+            Arrival(line[start + len(_SERIAL_PREFIX) - 1 :].rstrip(b"\r"), time.time())
+            for line, start in starts
+            if start >= 0
+        ]
+
+    def acknowledge(self) -> None:
+        """The console has no way to."""
+
+    def close(self) -> None:
+        port, self._serial, self._pending = self._serial, None, b""
+        if port is not None:
+            with suppress(OSError):
+                port.close()
+
+    def _open(self) -> serial.Serial:
+        port = serial.serial_for_url(self.name, _BAUD, timeout=0, do_not_open=True)
+        # A board resets while RTS is raised without DTR. Windows sets the two one after the
+        # other, so leave them low there; elsewhere both rise at once as the port opens.
+        if sys.platform == "win32":
+            port.dtr = port.rts = False
+        port.exclusive = True
+        port.open()
+        return port
+
+    def _read(self) -> bytes:
+        try:
+            if self._serial is None:
+                time.sleep(_REOPEN_S)
+                self._serial = self._open()
+            data = self._serial.read(_READ_BYTES)
+        except OSError:
+            self.close()
+            return b""
+        if len(data) < _READ_BYTES:
+            time.sleep(_SERIAL_POLL_S)
+        return data
