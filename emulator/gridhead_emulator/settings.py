@@ -103,6 +103,7 @@ def _shared_fields(settings: Settings, scale: float) -> dict[str, Any]:
         "key": settings.key.hex(),
         "channel": settings.channel,
         "follow_router": bool(settings.broker) and settings.transport == "espnow",
+        "several_gateways": len(set(settings.gateways)) > 1,
         "transport": settings.transport,
         "always_on": settings.always_on or settings.transport == "mqtt",
         "period_s": settings.period_s,

@@ -42,6 +42,8 @@ class Config:
         self.follow_router: bool = self._get("follow_router", bool, False)
         self.transport: str = self._get("transport", str, "espnow")
         self.gateway: bool = self._get("gateway", bool, False)
+        self.several_gateways: bool = self._get("several_gateways", bool, False)
+        self.first_era = self._int("first_era", 1, 0x3FFFFFFF, 1)  # above a replaced board's
         self.mains: bool = self._get("mains", bool, False) or self.gateway
         self.always_on: bool = self._get("always_on", bool, False)
         self.period_s = self._int("period_s", 0, MAX_PERIOD_S, 60)  # 0: only elect

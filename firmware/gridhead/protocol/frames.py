@@ -32,7 +32,6 @@ SEEK = const(16)
 OFFER = const(17)
 DATA = const(18)
 ACK = const(19)
-MOVED = const(20)
 
 
 class Signer:

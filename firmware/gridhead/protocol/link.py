@@ -41,9 +41,9 @@ class Link:
     def __init__(
         self, number: int, key: bytes, next_era: "Callable[[], int]", era: int = 0, count: int = 0
     ) -> None:
-        """`next_era` stores and returns an era never used. Give `era` only to resume one."""
+        """`next_era` stores and returns an era never used; the first frame begins one."""
         self.number = number
-        self.era = era or next_era()
+        self.era = era
         self.count = count
         self.outgoing: list[tuple[int, bytes]] = []
         self.trusted: dict[int, bytes] = {}  # sender: its newest era and count
@@ -53,6 +53,14 @@ class Link:
         self._next_era = next_era
         self._oldest_echo = count
 
+    def begin_era(self) -> None:
+        self.resume(self._next_era(), 0)
+
+    def resume(self, era: int, count: int) -> None:
+        """Count on from a frame sent before deep sleep."""
+        self.era = era
+        self.count = self._oldest_echo = count
+
     def send(
         self, kind: int, payload: bytes, receiver: int = EVERYONE, aloud: bool = False
     ) -> None:
@@ -61,9 +69,8 @@ class Link:
             raise ValueError("payload too long")
         if len(self.outgoing) == _MAX_OUTGOING:
             return
-        if self.count == _LAST_COUNT:
-            self.era = self._next_era()
-            self.count = self._oldest_echo = 0
+        if self.count == _LAST_COUNT or not self.era:
+            self.begin_era()
         self.count += 1
         self.sent += 1
         body = pack(HEADER, FORMAT, kind, self.number, receiver, self.era, self.count) + payload
@@ -82,7 +89,7 @@ class Link:
         receiver = frame[4] << 8 | frame[5]
         if receiver != EVERYONE and receiver != self.number:
             return 0
-        if self._digest(frame[:-TAG_BYTES])[:TAG_BYTES] != frame[-TAG_BYTES:]:
+        if not self.is_authentic(frame):
             return self._drop("corrupt")
         sender = frame[2] << 8 | frame[3]
         kind = frame[1]
@@ -102,6 +109,9 @@ class Link:
             self._answer(sender, frame)
             return 0
         return sender
+
+    def is_authentic(self, frame: bytes) -> bool:
+        return self._digest(frame[:-TAG_BYTES])[:TAG_BYTES] == frame[-TAG_BYTES:]
 
     def vouch(self, sender: int, frame: bytes, echo_at: int) -> bool:
         """Trust `sender` if its `frame` holds, at `echo_at`, a stamp recent enough."""

@@ -1,0 +1,124 @@
+"""Frames over ESP-NOW. Nothing here waits for the air, and no driver error gets out."""
+
+from gridhead.compat import TYPE_CHECKING, const
+from gridhead.drivers.errors import NeedsReset
+from gridhead.protocol.frames import MAX_FRAME_BYTES
+
+if TYPE_CHECKING:
+    from gridhead.drivers.board import Board
+
+RX_BUFFER_BYTES = const(6144)
+_BROADCAST = b"\xff\xff\xff\xff\xff\xff"
+_MAX_PEERS = const(16)  # the driver holds 20
+_MAX_ADDRESSES = const(72)
+_FAILURES_PER_RESTART = const(3)
+_FAILURES_PER_RESET = const(12)
+_IDLE_MS = const(60000)
+
+
+class EspNowRadio:
+    ready = True
+    latency_ms = 0
+
+    def __init__(self, board: "Board", channel: int) -> None:
+        self.channel = channel
+        self.rssi = 0
+        self.counters = {"radio_errors": 0, "radio_restarts": 0}
+        self._time = board.time
+        network = board.network
+        self._station = network.WLAN(network.STA_IF)
+        # A soft reset leaves Wi-Fi as it was.
+        network.WLAN(network.AP_IF).active(False)
+        self._station.active(False)
+        self._espnow = board.espnow.ESPNow()
+        self._espnow.active(False)
+        self._espnow.config(rxbuf=RX_BUFFER_BYTES)
+        self._slots: list = [None, bytearray(MAX_FRAME_BYTES), 0, 0]
+        self._addresses: dict[int, bytes] = {}
+        self._peers: list[bytes] = []
+        self._failures = 0
+        self._started = False
+
+    def open(self) -> None:
+        # ESP-NOW started before the station has crashed boards, and sleep forgets the channel.
+        self._station.active(True)
+        self._station.config(pm=self._station.PM_NONE)
+        self.tune(self.channel)
+        if not self._started:
+            self._start()
+
+    def close(self) -> None:
+        # ESP-NOW stays active: each start would ask a fragmented heap for a new ring.
+        self._station.active(False)
+
+    def restart(self) -> None:
+        """Restart ESP-NOW alone, so that a gateway keeps its access point."""
+        self.counters["radio_restarts"] += 1
+        self._started = False
+        self._espnow.active(False)
+        self._start()
+
+    def tune(self, channel: int) -> None:
+        self.channel = channel
+        # There is one radio: on an access point, the router chooses.
+        if not self._station.isconnected():
+            try:
+                self._station.config(channel=channel)
+            except (OSError, RuntimeError):  # still joining, or a channel that is not allowed
+                self.counters["radio_errors"] += 1
+
+    def send(self, frame: bytes, receiver: int) -> None:
+        """Unicast, which the hardware retries, once the receiver's address is known."""
+        address = self._addresses.get(receiver, _BROADCAST)
+        try:
+            if address is not _BROADCAST and address not in self._peers:
+                if len(self._peers) == _MAX_PEERS:
+                    self._espnow.del_peer(self._peers.pop(0))
+                self._espnow.add_peer(address)
+                self._peers.append(address)
+            self._espnow.send(address, frame, False)
+            self._failures = 0
+        except OSError:
+            self._failures += 1
+            self.counters["radio_errors"] += 1
+            if self._failures >= _FAILURES_PER_RESET:
+                raise NeedsReset("the radio will not send")
+            if self._failures % _FAILURES_PER_RESTART == 0:
+                self.restart()
+
+    def receive(self) -> "bytes | None":
+        slots = self._slots
+        try:
+            length = self._espnow.recvinto(slots, 0)
+        except (OSError, ValueError):
+            # A ring that has lost its framing stays that way until ESP-NOW restarts.
+            self.counters["radio_errors"] += 1
+            self.restart()
+            return None
+        if not length:
+            return None
+        self.rssi = slots[2]
+        return bytes(slots[1][:length])
+
+    def remember(self, number: int) -> None:
+        """The frame just received came from this node."""
+        addresses = self._addresses
+        if number not in addresses and len(addresses) == _MAX_ADDRESSES:
+            addresses.clear()
+        addresses[number] = bytes(self._slots[0])
+
+    def step(self, now: int) -> int:
+        return _IDLE_MS
+
+    def wait(self, wait_ms: int) -> None:
+        """Return when a frame is there, or after `wait_ms`."""
+        time = self._time
+        started = time.ticks_ms()
+        while not self._espnow.any() and time.ticks_diff(time.ticks_ms(), started) < wait_ms:
+            time.sleep_ms(1)
+
+    def _start(self) -> None:
+        self._espnow.active(True)
+        self._peers.clear()
+        self._espnow.add_peer(_BROADCAST)
+        self._started = True

@@ -1,0 +1,340 @@
+"""One node's cycle: when its window opens, whom it talks to, and when it may sleep."""
+
+from struct import pack, unpack_from
+
+from gridhead.compat import TYPE_CHECKING, const
+from gridhead.config import MAX_PERIOD_S
+from gridhead.protocol import records
+from gridhead.protocol.collection import wire
+from gridhead.protocol.collection.children import Children
+from gridhead.protocol.collection.route import Route
+from gridhead.protocol.collection.search import WINDOW_MS, Search
+from gridhead.protocol.collection.upstream import SILENT, Upstream
+from gridhead.protocol.commands import COMMAND_BYTES
+from gridhead.protocol.frames import ACK, DATA, HEADER_BYTES, OFFER, SEEK, TAG_BYTES
+from gridhead.protocol.ticks import add, diff
+
+if TYPE_CHECKING:
+    from gridhead.config import Config
+    from gridhead.protocol.chance import Chance
+    from gridhead.protocol.commands import Commands
+    from gridhead.protocol.link import Link
+    from gridhead.protocol.reporter import Reporter
+    from gridhead.protocol.schedule import Schedule
+    from gridhead.protocol.stream import Stream
+
+_TRANSIT_MS = const(4)  # from writing the time into a frame to reading it
+_SURE_MS = const(60)  # with a guard below this, retries are cheaper than calling early
+_LINGER_MS = const(16)  # for a lost neighbour that overheard the call
+_PARENT_LINGER_MS = const(70)  # in case the last ACK was lost
+_HOLD_MS = const(1100)  # for a neighbour that seeks a route
+_MAX_HOLD_MS = const(6000)
+_GRACE_MS = const(700)  # an orphan keeps its children this long
+_BUILD_MS = const(20000)  # for the tree to grow this far after an election
+_MAX_STALE = const(3)
+_LONG_LOST_MS = const(120000)
+_ALIGNED_MS = const(700)
+
+
+class Collector:
+    KEPT = ("attached", "rssi", "_slot_ms", "_head", "_stale", "_open_at", "_guard_ms", "_newcomer")
+
+    def __init__(
+        self,
+        config: "Config",
+        link: "Link",
+        chance: "Chance",
+        schedule: "Schedule",
+        stream: "Stream",
+        commands: "Commands",
+        reporter: "Reporter",
+    ) -> None:
+        self._config = config
+        self._link = link
+        self._chance = chance
+        self._schedule = schedule
+        self._stream = stream
+        self._commands = commands
+        self._tell_gateway = reporter.tell
+        self.route = route = Route(config, link, chance, schedule)
+        self.children = Children(stream, route, commands, config.max_members)
+        self.search = Search(link, chance, route, config.channel, config.follow_router)
+        self.upstream = Upstream(link, chance, stream, route, commands)
+        self.attached = config.gateway  # has heard from a gateway through its present parent
+        self.idle = False  # needs no radio until the time that `step` gave
+        self.windows = 0
+        self.next_period_s = 0  # a gateway changes it as a cycle begins, so that all hear at once
+        self.rssi = self._slot_ms = self._head = self._stale = self._guard_ms = 0
+        self._newcomer = self._scouting = self._told_rival = False
+        self._open_at = schedule.start
+        self.resume(schedule.start)
+
+    def resume(self, now: int) -> None:
+        """Nothing is pending: the node has just booted or elected."""
+        self._awake_until = self._hold_until = self._hold_limit = self._grace_until = now
+        self.search.channel = self.search.home
+
+    def head(self) -> int:
+        """Only a node that this one talks to in each cycle, so that its death is noticed."""
+        route, config = self.route, self._config
+        if not route.is_head and self.search.lost < 2:
+            head = self._head
+            if self.children.table and config.max_members < 0:
+                child = self.children.a_head(route.favourite)
+                if child and (not head or child == route.favourite):
+                    return child
+            if head:
+                return head
+        return config.number
+
+    def on_backbone(self) -> bool:
+        return bool(self.route.is_head or self.children.table)
+
+    def begin(self, head: int, links: list, start: int, cold: bool, now: int) -> None:
+        """Grow a new tree from the election that has just ended; cycles count from `start`."""
+        schedule, config = self._schedule, self._config
+        self._newcomer = not any(link[4] for link in links)
+        self.route.begin(0 if self._newcomer else head, links)
+        self.children.clear()
+        self._stream.restart()
+        self._head = self.route.favourite
+        self._scouting = config.several_gateways and self._chance.below(4) == 0
+        self._told_rival = False
+        self.resume(now)
+        schedule.start = start
+        self.attached = config.gateway
+        if config.gateway:
+            self.route.offer(4, now)
+        elif cold:
+            self.search.open_window(0, schedule.cycle_ms, now)
+        else:
+            self.search.listen(_BUILD_MS, now)
+        self._plan_window()
+
+    def step(self, now: int) -> int:
+        """Gives ms until the next step."""
+        if diff(now, self._open_at) >= 0:
+            self._open_window(now)
+        route, children = self.route, self.children
+        wait_ms = 0
+        if not (route.parent or self.attached):
+            wait_ms = self._find_parent(now)
+        hold_ms = max(children.wait_ms(now), diff(self._hold_until, now))
+        if route.parent:
+            flags = (hold_ms > 0) | (wire.HEAD if route.is_head else 0)
+            wait_ms = self.upstream.step(flags if children.table else flags | wire.LEAF, now)
+            if wait_ms == SILENT or self.upstream.resting and not self.attached:
+                self._detach(150, _GRACE_MS, now)
+                return 0
+        next_ms = diff(self._open_at, now)
+        self.idle = True
+        offer_ms = route.step(self.on_backbone(), now)
+        for busy_ms in (wait_ms, hold_ms, offer_ms, diff(self._awake_until, now)):
+            if busy_ms > 0:
+                self.idle = False
+                if busy_ms < next_ms:
+                    next_ms = busy_ms
+        return next_ms
+
+    def receive(self, sender: int, frame: bytes, rssi: int, now: int) -> None:
+        kind = frame[1]
+        size = len(frame) - HEADER_BYTES - TAG_BYTES
+        if kind == DATA and size >= wire.DATA_BYTES:
+            self._serve(sender, frame, now)
+        elif kind == ACK and size >= wire.ACK_BYTES + wire.PLAN_BYTES:
+            if sender == self.route.parent:
+                self._take_answer(frame, rssi, now)
+        elif kind == OFFER and size >= wire.POSITION_BYTES + wire.PLAN_BYTES:
+            self._take_offer(sender, frame, now)
+        elif kind == SEEK and size >= wire.POSITION_BYTES + 2:
+            self._take_seek(sender, frame, now)
+        elif kind <= ACK:  # later kinds are for later versions
+            raise ValueError("frame cut short")
+
+    def overhear(self, frame: bytes, now: int) -> None:
+        """A frame for another node, or from one not yet trusted."""
+        if self._link.outgoing and diff(self._hold_limit, now) > 0:
+            self._linger(_PARENT_LINGER_MS, now)  # a challenge is under way
+        scouting = self.attached and diff(now, self._hold_limit) > 0 and self._scouting
+        if (scouting or not self.attached) and len(frame) > HEADER_BYTES + TAG_BYTES:
+            if frame[1] != SEEK and self._link.is_authentic(frame):
+                if scouting and diff(now, self._grace_until) > 0:
+                    self._grace_until = add(now, 30)
+                    self._link.send(SEEK, self.route.position + b"\0\0")
+                self.search.overheard(now)
+
+    def _open_window(self, now: int) -> None:
+        schedule, route, guard_ms = self._schedule, self.route, self._guard_ms
+        cycle_ms = schedule.cycle_ms
+        schedule.start = add(schedule.start, (1 + diff(now, self._open_at) // cycle_ms) * cycle_ms)
+        self.windows += 1
+        self._hold_limit = add(now, 2 * guard_ms + _MAX_HOLD_MS)
+        # Times left behind would seem to lie ahead again once the ticks have wrapped.
+        if diff(now, self._hold_until) > 0:
+            self._hold_until = now
+        if diff(now, self._grace_until) > 0:
+            self._grace_until = now
+        if diff(now, self._awake_until) > 0:
+            self._awake_until = now
+            self._scouting = False
+        self.children.open_window(schedule.start, guard_ms)
+        if self._config.gateway:
+            route.wave = (route.wave + 1) & 0xFF
+            schedule.set_period(self.next_period_s or schedule.period_s)
+        elif self.attached:
+            self._stale = 0 if route.fresh else self._stale + 1
+            route.fresh = False
+            early_ms = max(0, guard_ms - _SURE_MS)
+            first_at = add(schedule.start, self._slot_ms - early_ms)
+            self.upstream.open_window(first_at, early_ms + guard_ms)
+            if self._stale >= _MAX_STALE:
+                self._detach(150, 0, now)
+        elif not route.parent:
+            self.search.lost += 1
+            self.search.open_window(guard_ms, cycle_ms, now)
+        self._plan_window()
+
+    def _plan_window(self) -> None:
+        schedule = self._schedule
+        self._guard_ms = guard_ms = 0 if self._config.gateway else schedule.guard_ms()
+        if not self.attached:
+            offset_ms = self._slot_ms - guard_ms - 200  # other branches have other slots
+        elif self.children.table:
+            offset_ms = self.children.first_slot_ms(self._slot_ms) - guard_ms
+        else:
+            offset_ms = self._slot_ms - max(0, guard_ms - _SURE_MS)
+        self._open_at = add(
+            schedule.start, schedule.cycle_ms + max(offset_ms, -schedule.cycle_ms // 2)
+        )
+
+    def _find_parent(self, now: int) -> int:
+        route, children = self.route, self.children
+        if route.best:
+            attach_ms = route.attach_in(now)
+            if attach_ms > 0 and not (children.table and route.favourite):
+                return min(attach_ms, self.search.step(now) or attach_ms)
+            route.take_best()
+            self.upstream.open_window(now, 0)
+            return 0
+        return self.search.step(now)
+
+    def _detach(self, blame: int, grace_ms: int, now: int) -> None:
+        self.route.lose_parent(blame if self.attached else 2 * blame)
+        if self.attached:
+            self._grace_until = add(now, grace_ms)
+        self.attached = False
+        self._stale = 0
+        self.search.listen(WINDOW_MS, now)
+        self._plan_window()
+
+    def _serve(self, sender: int, frame: bytes, now: int) -> None:
+        route = self.route
+        # With no route in sight, set the child free: the way out may lie through it.
+        lost = (
+            not (self.attached or route.parent or route.best) and diff(now, self._grace_until) >= 0
+        )
+        answer = self.children.serve(sender, frame, self._slot_ms, wire.LOST if lost else 0, now)
+        if not answer:
+            return
+        if lost:
+            self.children.release(sender)
+        self._link.send(ACK, answer, sender)
+        self._linger(_PARENT_LINGER_MS * (3 if frame[HEADER_BYTES] & wire.RETRY else 1), now)
+        if len(self.children.table) == 1:
+            self._plan_window()
+
+    def _take_answer(self, frame: bytes, rssi: int, now: int) -> None:
+        route, stream = self.route, self._stream
+        count, session, received, committed, slot_ms = unpack_from(
+            wire.ACK_FIELDS, frame, HEADER_BYTES
+        )
+        if not self.upstream.expects(count, session):
+            return
+        at = HEADER_BYTES + wire.ACK_BYTES
+        plan = unpack_from(wire.PLAN, frame, at)
+        flags = plan[0]
+        if not 0 < plan[4] <= MAX_PERIOD_S:
+            raise ValueError("period out of range")
+        if flags & wire.LOST:
+            self._detach(0, 0, now)
+            return
+        self.rssi = rssi
+        self._head = route.parent if flags & wire.MEMBER else 0
+        if not (self._head or self.children.table):
+            route.is_head = True  # the parent is full
+        if flags & wire.RESTART:
+            stream.restart()
+            self.children.restart()
+        moved = 0 if flags & wire.RESTART else stream.advance(received, committed)
+        if len(frame) >= at + wire.PLAN_BYTES + COMMAND_BYTES + TAG_BYTES:
+            self._commands.receive(frame, at + wire.PLAN_BYTES)
+        if flags & wire.FRESH and (route.fresh or not self.attached or plan[2] != route.wave):
+            self._follow(plan, slot_ms, now)
+        self.upstream.answered(moved, flags & wire.RESTART != 0, now)
+        self._linger(_LINGER_MS, now)
+
+    def _follow(self, plan: tuple, slot_ms: int, now: int) -> None:
+        """Word from the gateway has come through the parent."""
+        route, schedule = self.route, self._schedule
+        _, hops, wave, root, period_s, into_ms, elect_in_ms, cost = plan
+        self._slot_ms = slot_ms
+        if not route.fresh or wave != route.wave:
+            then = add(now, -_TRANSIT_MS)
+            start = add(then, -into_ms)
+            schedule.follow(start, period_s, add(then, elect_in_ms), root == route.root)
+        route.cost = cost + route.penalties.get(route.parent, 0) // 2
+        route.hops, route.wave, route.root = min(hops + 1, wire.NO_ROUTE), wave, root
+        route.fresh = True
+        if not self.attached:
+            self._joined(now)
+        self._plan_window()
+
+    def _joined(self, now: int) -> None:
+        search, cycle_ms = self.search, self._schedule.cycle_ms
+        self.attached = True
+        self._hold_limit = add(now, _MAX_HOLD_MS)
+        self._hold_until = add(now, _HOLD_MS)
+        self.route.offer(3 if self.on_backbone() else 1, now)
+        long_lost = search.lost >= _LONG_LOST_MS // cycle_ms + 1
+        if long_lost or self._newcomer:
+            self._tell_gateway(records.ELECTION, pack(records.ELECTION_FIELDS, 0, 0), now)
+        # Lost neighbours ask once a cycle, and another network's window may be at any time.
+        if long_lost or search.channel != search.home or self._scouting:
+            self._linger(cycle_ms + WINDOW_MS, now)
+        self._newcomer = False
+        search.found()
+
+    def _take_offer(self, sender: int, frame: bytes, now: int) -> None:
+        route = self.route
+        if route.parent and not self.attached or not route.is_near(frame):
+            return
+        plan = unpack_from(wire.PLAN, frame, HEADER_BYTES + wire.POSITION_BYTES)
+        flags, _, _, root, _, _, elect_in_ms, _ = plan
+        if not self.attached:
+            if flags & wire.FRESH:
+                self.children.release(sender)
+            if sender not in self.children.table:
+                route.consider(sender, plan, now)
+        elif flags & wire.FRESH and root != route.root and elect_in_ms > 0:
+            # Of two networks, the one whose gateway has the higher number falls in with the other.
+            if abs(elect_in_ms - diff(self._schedule.elect_at, now)) < _ALIGNED_MS:
+                return
+            if root > route.root:
+                route.offer(1, now)
+            elif not self._told_rival:
+                request = pack(records.ELECTION_FIELDS, root, elect_in_ms)
+                self._told_rival = self._tell_gateway(records.ELECTION, request, now)
+
+    def _take_seek(self, sender: int, frame: bytes, now: int) -> None:
+        route = self.route
+        wanted = unpack_from(">H", frame, HEADER_BYTES + wire.POSITION_BYTES)[0]
+        if sender == route.parent or not route.is_near(frame):
+            return
+        if wanted in (0, self._config.number):
+            route.offer(1, now)
+            if self.attached and diff(self._hold_limit, now) > 0:
+                self._hold_until = add(now, _HOLD_MS)
+
+    def _linger(self, duration_ms: int, now: int) -> None:
+        if diff(self._awake_until, now) < duration_ms:
+            self._awake_until = add(now, duration_ms)

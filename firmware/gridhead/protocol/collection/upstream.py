@@ -1,0 +1,131 @@
+"""The child's side of an exchange: send DATA to the parent until it is acknowledged."""
+
+from struct import pack
+
+from gridhead.compat import TYPE_CHECKING, const
+from gridhead.protocol.collection import wire
+from gridhead.protocol.frames import DATA, MAX_PAYLOAD_BYTES
+from gridhead.protocol.records import pack_records
+from gridhead.protocol.ticks import add, diff
+
+if TYPE_CHECKING:
+    from gridhead.protocol.chance import Chance
+    from gridhead.protocol.collection.route import Route
+    from gridhead.protocol.commands import Commands
+    from gridhead.protocol.link import Link
+    from gridhead.protocol.stream import Stream
+
+SILENT = const(-1)  # from step: the parent has not answered in this cycle
+_MAX_TRIES = const(9)
+_ANSWER_MS = const(24)
+_CALL_EVERY_MS = const(1000)
+_FRESH_WITHIN_MS = const(2200)  # long enough for a node higher up to find a new parent
+_REFUSED_FOR_MS = const(700)
+_BATCH = const(8)  # about a frameful of records
+
+
+class Upstream:
+    def __init__(
+        self,
+        link: "Link",
+        chance: "Chance",
+        stream: "Stream",
+        route: "Route",
+        commands: "Commands",
+    ) -> None:
+        self._link = link
+        self._chance = chance
+        self._stream = stream
+        self._route = route
+        self._commands = commands
+        self.latency_ms = 0  # of the transport
+        self.open_window(0, 0)
+        self.resting = True
+
+    def open_window(self, first_at: int, spread_ms: int) -> None:
+        """Call from `first_at`; the parent's window is within `spread_ms` after that."""
+        self._due = self._called_at = self._moved_at = first_at
+        self._patient_until = add(first_at, spread_ms)
+        self._spread_ms = spread_ms
+        self._tries = self._waits = self._first_count = self._sent = 0
+        self._said_more = True
+        self._answered = self.resting = False
+
+    def step(self, flags: int, now: int) -> int:
+        """Gives ms until the next step, 0 if this cycle's work is done, or SILENT."""
+        if self.resting:
+            return 0
+        wait_ms = diff(self._due, now)
+        if wait_ms > 0:
+            return wait_ms
+        stream = self._stream
+        stream.queue_own()
+        if self._tries >= _MAX_TRIES and diff(now, self._patient_until) > 0:
+            self.resting = True
+            # A parent that has answered is not dead, only asleep again.
+            return 0 if self._answered else SILENT
+        if self._route.fresh and not self._tries:
+            if not flags & wire.MORE:
+                if not (stream.queue or self._said_more):
+                    return 0
+            elif self._said_more and len(stream.queue) < _BATCH:
+                wait_ms = _CALL_EVERY_MS - diff(now, self._called_at)
+                if wait_ms > 0:
+                    return wait_ms
+        return self._call(flags, now)
+
+    def expects(self, count: int, session: int) -> bool:
+        """Whether an ACK answers a call that is still open, which no recording can."""
+        first = self._first_count
+        return (
+            self._tries > 0
+            and session == self._stream.session
+            and (count - first) & 0xFFFF <= (self._link.count - first) & 0xFFFF
+        )
+
+    def answered(self, moved: int, restarted: bool, now: int) -> None:
+        """The parent has taken `moved` more records."""
+        self._answered = True
+        self._tries = 0
+        self._due = now
+        if moved or restarted or not self._sent:
+            self._moved_at = now
+        if restarted:
+            self._said_more = True
+        elif not self._route.fresh:
+            self._pause(diff(now, self._patient_until) > _FRESH_WITHIN_MS, now)
+        elif moved < self._sent:
+            self._pause(diff(now, self._moved_at) > _REFUSED_FOR_MS + self.latency_ms, now)
+        else:
+            self._waits = 0
+
+    def _pause(self, too_long: bool, now: int) -> None:
+        self.resting = too_long
+        self._waits = min(self._waits + 1, 8)
+        self._due = add(now, 14 * self._waits + self._chance.below(12 * self._waits))
+
+    def _call(self, flags: int, now: int) -> int:
+        stream, link = self._stream, self._link
+        room = MAX_PAYLOAD_BYTES - wire.DATA_BYTES
+        packed, self._sent = pack_records(stream.queue, stream.tenths(now), room)
+        if self._sent < len(stream.queue):
+            flags |= wire.MORE
+        if not stream.position:
+            flags |= wire.FIRST
+        if self._tries:
+            flags |= wire.RETRY
+        else:
+            self._first_count = link.count
+        position = stream.position & 0xFFFF
+        head = pack(wire.DATA_FIELDS, flags, stream.session, position, self._commands.sequence)
+        # The first call is broadcast: that is how a lost neighbour notices the window.
+        link.send(DATA, head + packed, self._route.parent, not (self._answered or self._tries))
+        self._said_more = bool(flags & wire.MORE)
+        self._called_at = now
+        self._tries += 1
+        jitter_ms = 8 * min(self._tries, _MAX_TRIES)
+        if not self._answered:
+            jitter_ms += min(self._spread_ms // 6, 250)
+        wait_ms = _ANSWER_MS + self.latency_ms + self._chance.below(jitter_ms)
+        self._due = add(now, wait_ms)
+        return wait_ms

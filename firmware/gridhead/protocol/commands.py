@@ -1,0 +1,42 @@
+"""The site's newest command. It rides down the tree in acknowledgements, so sleepers get it too."""
+
+from struct import pack, unpack_from
+
+from gridhead.compat import const
+from gridhead.config import MAX_PERIOD_S
+
+SET_PERIOD = const(1)
+ELECT = const(2)
+REBOOT = const(3)
+COMMAND = ">IBHI"  # sequence number, action, target, argument
+COMMAND_BYTES = const(11)
+
+
+class Commands:
+    def __init__(self, sequence: int, action: int, target: int, argument: int) -> None:
+        self.sequence = sequence
+        self.action = action
+        self.target = target
+        self.argument = argument
+        self.unheeded = False
+
+    def issue(self, sequence: int, action: int, target: int, argument: int, now: int = 0) -> bool:
+        """False for a command that is not newer than the last, or not in range."""
+        if not (
+            self.sequence < sequence <= 0x3FFFFFFF
+            and SET_PERIOD <= action <= REBOOT
+            and 0 <= target <= 0xFFFF
+            and (action == SET_PERIOD) <= argument <= MAX_PERIOD_S
+        ):
+            return False
+        self.sequence, self.action, self.target, self.argument = sequence, action, target, argument
+        self.unheeded = True
+        return True
+
+    def newer_than(self, sequence: int) -> bytes:
+        if self.sequence <= sequence:
+            return b""
+        return pack(COMMAND, self.sequence, self.action, self.target, self.argument)
+
+    def receive(self, frame: bytes, at: int) -> None:
+        self.issue(*unpack_from(COMMAND, frame, at))
