@@ -155,6 +155,10 @@ class Network:
     def result(self) -> Result:
         return self._witness.result(self.battery_mah)
 
+    def reading_counts(self) -> tuple[int, int]:
+        """Readings taken and delivered so far. Much cheaper than a `result`."""
+        return self._witness.ledger.totals()
+
     def node(self, node_id: str) -> Device:
         return self.devices[self.layout.find(str(node_id))]
 

@@ -54,7 +54,10 @@ class Ledger:
     def __init__(self) -> None:
         self._boots: dict[tuple[int, int], _Boot] = defaultdict(_Boot)
         self._delays = array("d")
-        self._repeats = self._invented = self._reused = 0
+        self._taken = self._repeats = self._invented = self._reused = 0
+
+    def totals(self) -> tuple[int, int]:
+        return self._taken, len(self._delays)
 
     def take(self, index: int, boot: int, seq: int, time_s: float) -> None:
         record = self._boots[index, boot]
@@ -63,6 +66,7 @@ class Ledger:
         while seq > len(record.arrived):
             record.taken_at.append(time_s)
             record.arrived.append(False)
+            self._taken += 1
 
     def deliver(self, index: int, boot: int, seq: int, time_s: float) -> None:
         record = self._boots.get((index, boot))
@@ -83,10 +87,9 @@ class Ledger:
 
     def count(self, living: Mapping[int, Mapping[str, Any]]) -> Readings:
         """`living` has the report of each living node, by index."""
-        taken = in_transit = 0
+        in_transit = 0
         causes: Counter[str] = Counter()
         for (index, boot), record in self._boots.items():
-            taken += len(record.arrived)
             report = living.get(index, {})
             current = report.get("boot") == boot
             held = set(report["held"]) if current else set()
@@ -102,7 +105,7 @@ class Ledger:
                     overflowed -= 1
                     causes[_OVERFLOW if overflowed >= 0 else UNACCOUNTED] += 1
         return Readings(
-            taken=taken,
+            taken=self._taken,
             delivered=len(self._delays),
             in_transit=in_transit,
             lost=causes.total(),
