@@ -64,6 +64,9 @@ def _find_columns(table: Table) -> tuple[int, int]:
         return x, y
     if lon is not None and lat is not None:
         return lon, lat
+    east, north = columns_with(table.header, "e"), columns_with(table.header, "n")
+    if len(east) == len(north) == 1:
+        return east[0], north[0]
     pairs = [
         column
         for column in columns_with(table.header, *PAIR_ROLES)
@@ -167,7 +170,8 @@ def _question_metres(table: Table, points: list[Point], options: ReadOptions) ->
         table.refuse(f"coordinates such as {example} look like degrees, not metres; {fix}")
     points = [point for point in points if point != (0, 0)] or points  # a receiver with no fix
     small = _span(points) <= max(10, options.range_m or 0)
-    precise = _mostly_finer_than(points, 1 if _far_from_origin(points) else 2)
+    remote = min(math.hypot(*point) for point in points) > 10 * _span(points) > 0
+    precise = _mostly_finer_than(points, 0 if remote else 2)
     if small and precise and all(map(_on_the_globe, points)):
         options.warn(f"{table.source}: {example} was read as metres, but may be degrees; {fix}")
 

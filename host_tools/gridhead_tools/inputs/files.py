@@ -80,8 +80,8 @@ def _take_header(table: Table, kind: Kind, options: ReadOptions, columns_named: 
     top = table.rows[:HEADER_WITHIN_ROWS]
     for n, row in enumerate(top):
         if kind.is_header(row.cells):
-            if any(_is_data(above) and len(above.cells) == len(row.cells) for above in top[:n]):
-                table.refuse("there are numbers above this header; keep one table a file", row)
+            like_data = [r for r in top[:n] if _is_data(r) and len(r.cells) == len(row.cells)]
+            _warn_of_titles(table, like_data, options)
             table.header = row.cells
             # Files that were joined end to end repeat it.
             table.rows = [below for below in table.rows[n + 1 :] if below.cells != row.cells]
@@ -101,8 +101,12 @@ def _take_header(table: Table, kind: Kind, options: ReadOptions, columns_named: 
             problem = f"the columns needed are not all among {names}"
             table.refuse(f"{problem}; name them with {kind.flags}", headings)
         table.header = headings.cells
-    if above:
-        titles = listed([f"{table.where(row)} ({quote(' '.join(row.cells))})" for row in above], 3)
+    _warn_of_titles(table, above, options)
+
+
+def _warn_of_titles(table: Table, rows: list[Row], options: ReadOptions) -> None:
+    if rows:
+        titles = listed([f"{table.where(row)} ({quote(' '.join(row.cells))})" for row in rows], 3)
         options.warn(f"{table.source}: took {titles} for a title")
 
 

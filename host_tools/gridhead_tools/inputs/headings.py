@@ -18,6 +18,8 @@ _UNITS = {
 _ROLES = {
     "x": "x easting eastings east rechtswert ostwert",
     "y": "y northing northings north hochwert nordwert",
+    "e": "e",
+    "n": "n",
     "lon": "lon long lng longitude longitud longitudine langengrad",
     "lat": "lat latitude latitud latitudine breitengrad",
     "lat lon": "latlon latlong latlng latitudelongitude",
@@ -60,7 +62,7 @@ _ROLE_OF = {
     for filler in ("", *_FILLERS)
     for spelling in (filler + name, name + filler)
     if not filler or (role != "pair" and filler not in ("in", "84"))
-} | {"utme": "x", "utmn": "y"}
+}
 
 
 class Heading(NamedTuple):

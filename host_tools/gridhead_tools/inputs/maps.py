@@ -27,6 +27,7 @@ def read_json(source: str, text: str, kind: Kind, options: ReadOptions) -> Table
         items = document.get("features", document.get("nodes", [document]))
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
         raise UserError(f"{source} is not GeoJSON or a list of objects; export it as GeoJSON")
+    _check_count(source, len(items), kind)
     if not any("geometry" in item for item in items):
         plain = [(_properties(item), ("", "")) for item in items]
         return _table(source, "item", plain, False, kind, options)
@@ -37,6 +38,7 @@ def read_json(source: str, text: str, kind: Kind, options: ReadOptions) -> Table
 
 
 def read_xml(source: str, text: str, kind: Kind, options: ReadOptions) -> Table:
+    _check_count(source, text.count("<wpt") + text.count("<Placemark"), kind)
     try:
         root = ElementTree.fromstring(text.lstrip())
     except DefusedXmlException:
@@ -48,8 +50,13 @@ def read_xml(source: str, text: str, kind: Kind, options: ReadOptions) -> Table:
     if root.tag == "gpx":
         return _table(source, "waypoint", list(_waypoints(root)), True, kind, options)
     if root.tag in ("kml", "document", "folder"):
-        return _table(source, "placemark", list(_placemarks(root)), True, kind, options)
+        return _table(source, "placemark", list(_placemarks(source, root)), True, kind, options)
     raise UserError(f"{source} is XML or HTML, but not GPX or KML; save it as CSV or one of those")
+
+
+def _check_count(source: str, count: int, kind: Kind) -> None:
+    if count > kind.max_rows:
+        raise UserError(f"{source} is over the limit of {kind.max_rows:,} points; split it")
 
 
 def _feature(feature: dict[str, Any]) -> Record:
@@ -105,10 +112,10 @@ def _waypoints(root: Element) -> Iterator[Record]:
         yield properties, (point.get("lon", ""), point.get("lat", ""))
 
 
-def _placemarks(root: Element) -> Iterator[Record]:
+def _placemarks(source: str, root: Element) -> Iterator[Record]:
     for placemark in root.iter("placemark"):
         if placemark.find(".//placemark") is not None:
-            raise UserError("a KML placemark holds another; export the file again")
+            raise UserError(f"{source}: a placemark holds another; export the file again")
         properties = {tag: placemark.findtext(tag) or "" for tag in ("name", "description")}
         properties |= {e.get("name", ""): e.findtext("value", "") for e in placemark.iter("data")}
         properties |= {e.get("name", ""): e.text or "" for e in placemark.iter("simpledata")}
@@ -129,8 +136,6 @@ def _table(
     kind: Kind,
     options: ReadOptions,
 ) -> Table:
-    if len(records) > kind.max_rows:
-        raise UserError(f"{source} is over the limit of {kind.max_rows:,} {row_word}s; split it")
     points = [(n, fields, point) for n, (fields, point) in enumerate(records, 1) if point]
     if not points:
         raise UserError(f"{source} has no points; mark each node with a point or waypoint")

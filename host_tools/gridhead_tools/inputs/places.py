@@ -27,8 +27,13 @@ def read_places(path: str | Path, options: ReadOptions = DEFAULT_OPTIONS) -> lis
     table = read_table(path, kind, options, columns_named=options.x_column is not None)
     if len(table.rows) > MAX_NODES:
         table.refuse(f"it is over the limit of {MAX_NODES:,} nodes; split it")
+    _check_no_gaps(table)
     positions = read_positions(table, _coordinate_columns(table, options), options)
     ids = _ids(table, _id_column(table, positions.columns, options))
+    if not table.header and not ids[0].isdigit() and ids[2:] and "".join(ids[1:]).isdigit():
+        options.warn(
+            f"{table.source}: {quote(ids[0])} was read as a node; remove it if it is a title"
+        )
     extras = [_optional_column(table, role) for role in ("battery", "opening_cost", "mains")]
     numbers = Numbers(table, (*positions.columns, *extras), options)
     batteries = _batteries(table, extras[0], numbers, options)
@@ -48,10 +53,18 @@ def _is_header(options: ReadOptions, cells: list[str]) -> bool:
     roles = {heading(cell).role for cell in cells}
     if any(map(is_number, cells)) and not id_columns(cells):
         return False
-    if {"x", "y"} <= roles or {"lon", "lat"} <= roles:
+    if {"x", "y"} <= roles or {"lon", "lat"} <= roles or {"e", "n"} <= roles:
         return True
     # A title, too, may say "Location" or "Coordinates".
     return not roles.isdisjoint(PAIR_ROLES) and bool(id_columns(cells)) and len(cells) > 1
+
+
+def _check_no_gaps(table: Table) -> None:
+    """Between spaces, an empty cell cannot be seen, and those after it shift left."""
+    for row in table.rows if table.separator == " " else ():
+        if len(row.cells) < len(table.header):
+            fix = "write - in each empty one"
+            table.refuse(f"it has {len(row.cells)} of {len(table.header)} cells; {fix}", row)
 
 
 def _coordinate_columns(table: Table, options: ReadOptions) -> tuple[int, int] | None:

@@ -100,6 +100,7 @@ def test_published_files_load_with_no_flag(published, twin, read, warnings):
         "a, 1021.5, -23\nb, 4, 0.25\n",
         "a|1'021.5 m|-23 m\nb|4 m|0.25 m\n",
         ",id,x,y,\n0,a,1021.5,-23,\n,id,x,y,\n1,b,4,0.25,\n",
+        "Nr,N,E\na,-23,1021.5\nb,0.25,4\n",
         "id,x_cm,y_cm\na,102150,-2300\nb,400,25\n",
         'id,position\na,"(1021.5, -23)"\nb,"(4, 0.25)"\n',
         '{"nodes": [{"id": "a", "x": 1021.5, "y": -23}, {"id": "b", "x": 4, "y": 0.25}]}',
@@ -256,6 +257,9 @@ def test_opening_costs_and_mains(read):
     ("content", "ids", "warning"),
     [
         ("Plan\na,1,2", ["a"], "for a title"),
+        ("May 12 2024\nid x y\na 1 2", ["a"], "for a title"),
+        ("May 12 2024\n1 20 30\n2 25 30", ["May", "1", "2"], "if it is a title"),
+        ("id,x,y\na,144.9,-37.8\nb,145.2,-36.1", ["a", "b"], "may be degrees"),
         ("id,x,y\na,1,2\n#b,3,4", ["a"], "line 3 as comments"),
         ("Knoten,x,y\na,1,2", ["a"], "'Knoten' was taken"),
         ("x,y,height\n1,2,3", ["1"], "numbered from 1"),
@@ -293,6 +297,7 @@ def test_a_likely_reading_comes_with_a_warning(content, ids, warning, read, warn
         ('id,x,y,note\na,1,2,"open\nb,3,4,', 'line 2: a cell does not end; close its "'),
         ("id,x,y\na,1,2\nb,3,4\nTotal,4,6", "summary"),
         ("id,x,y\n\x1b[31ma,1,2", "control character"),
+        ("id x y battery\n1 2 3 0.5\n2 4 0.5", "line 3: it has 3 of 4 cells"),
         ("id,x,X,y\na,1,2,3", "may each be x"),
         ("zone_id,bay_id,x,y\n1,2,3,4", "--id-column"),
         ("id,x (m),y (ft)\na,1,2", "differ in unit"),
@@ -341,6 +346,9 @@ def test_size_limits(read):
     for rows in (MAX_NODES + 1, 10 * MAX_NODES):
         with pytest.raises(UserError, match="limit of 65,534"):
             read("x,y\n" + "1,2\n" * rows)
+    for content in (json.dumps([{}] * (MAX_NODES + 1)), "<gpx>" + "<wpt/>" * (MAX_NODES + 1)):
+        with pytest.raises(UserError, match="limit of 65,534"):
+            read(content)
     too_much = b" " * (MAX_FILE_MB * 2**20 + 1)
     for content in (too_much, zipped("doc.kml", too_much)):
         with pytest.raises(UserError, match=f"{MAX_FILE_MB} MB"):
