@@ -20,32 +20,40 @@ def open_optimally(opening: "list[int]", clients: "list[Client]") -> "tuple[byte
     count = len(clients)
     if count > _MAX_CLIENTS:
         return None, 0
+    # The tables are allocated once and filled in place, which keeps the heap in one piece.
+    best = array("i", range(1 << count))
+    sums = array("i", best)
+    server = bytearray(len(best))
+    split = bytearray(len(best))
     rows, kept = _undominated(opening, clients)
-    work = 30 + len(opening) * (4 + 4 * count)
-    search = len(kept) * (5 * count + (3 << count) // 2) + 3**count + (6 << count)
+    work = 60 + 15 * count + len(opening) * (4 + 4 * count)
+    search = len(kept) * (2 * count + (2 << count)) + 3**count + (4 << count)
     if search > _WORK_BUDGET:
         return None, work
 
     # best[subset]: first the cheapest way for one candidate to serve it, then for any number.
-    best = [0x3FFFFFFF] * (1 << count)
     for candidate in kept:
-        sums = [opening[candidate] << 8 | candidate]
+        first = candidate == kept[0]
+        sums[0] = opening[candidate] << 8 | candidate
+        bit = 1
         for row in rows:
             step = row[candidate] << 8
-            sums += [total + step for total in sums]
-        best = list(map(min, best, sums))
-    server = bytes([total & 255 for total in best])
-    best = [total >> 8 for total in best]
-    split = bytearray(len(best))
-    for subset in range(3, len(best)):
-        lowest = best[subset]
+            for subset in range(bit, bit + bit):
+                sums[subset] = total = sums[subset - bit] + step
+                if first or total < best[subset]:
+                    best[subset] = total
+            bit += bit
+    for subset in range(1, len(best)):
+        server[subset] = best[subset] & 255
+        lowest = best[subset] >> 8
         # Leaving out the first client meets each pair of parts once.
         part = rest = subset & subset - 1
         while part:
             if best[part] + best[subset ^ part] < lowest:
-                best[subset] = lowest = best[part] + best[subset ^ part]
+                lowest = best[part] + best[subset ^ part]
                 split[subset] = part
             part = part - 1 & rest
+        best[subset] = lowest
 
     opened = bytearray(len(opening))
     subsets = [len(best) - 1] if count else []
@@ -57,22 +65,28 @@ def open_optimally(opening: "list[int]", clients: "list[Client]") -> "tuple[byte
     return opened, work + search
 
 
-def _undominated(opening: "list[int]", clients: "list[Client]") -> "tuple[list[array], list[int]]":
+def _undominated(opening: "list[int]", clients: "list[Client]") -> "tuple[list[array], bytearray]":
     """Each client's cost for every candidate, and the candidates that an optimum may need."""
-    rows = []
+    totals = array("i", opening)
+    rows = [array("i", totals) for _ in clients]
     needed = bytearray(len(opening))
-    totals = list(opening)
-    for candidates, costs in clients:
-        alone = min([opening[c] + cost << 8 | c for c, cost in zip(candidates, costs)])
+    for row, (candidates, costs) in zip(rows, clients):
+        places = range(len(costs))
+        alone = min([opening[candidates[n]] + costs[n] << 8 | candidates[n] for n in places])
         needed[alone & 255] = 1
         # Out of reach costs more than opening a candidate alone, so no optimum pays it.
-        row = array("i", [(alone >> 8) + 1] * len(opening))
-        for candidate, cost in zip(candidates, costs):
-            row[candidate] = cost
-        totals = list(map(sum, zip(totals, row)))
-        rows.append(row)
-    kept = []
-    centre = totals.index(min(totals)) if rows else 0
+        out_of_reach = (alone >> 8) + 1
+        for candidate in range(len(row)):
+            row[candidate] = out_of_reach
+        for n in places:
+            row[candidates[n]] = costs[n]
+        for candidate in range(len(row)):
+            totals[candidate] += row[candidate]
+    centre = 0
+    for candidate in range(len(totals)):
+        if totals[candidate] < totals[centre]:
+            centre = candidate
+    kept = bytearray()
     for candidate in range(len(opening)):
         # The most that this one can save over the best all-round candidate.
         saving = opening[centre] - opening[candidate]

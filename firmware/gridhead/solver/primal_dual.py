@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from gridhead.solver.square import Client
 
-_NEVER = const(0x3FFFFF)
+_NEVER = const(0x3FFFFFFF)
 
 
 def open_approximately(opening: "list[int]", clients: "list[Client]") -> "tuple[bytearray, int]":
@@ -24,12 +24,14 @@ def open_approximately(opening: "list[int]", clients: "list[Client]") -> "tuple[
             if opened[candidate]:
                 break
         else:
-            stranded.append(bytes(list(candidates)))
+            stranded.append(candidates)
         work += len(candidates) // 2
-    heads, more = dominate(opening, stranded)
-    for head in heads:
-        opened[head] = 1
-    return opened, work + more
+    if stranded:
+        heads, more = dominate(opening, stranded)
+        work += more
+        for head in heads:
+            opened[head] = 1
+    return opened, work
 
 
 def raise_duals(
@@ -41,105 +43,100 @@ def raise_duals(
     is paid at the last whole time at which its offers do not exceed its cost, and then its
     clients stop. So the duals are feasible, and a candidate lacks under one unit for each payer.
     """
-    orders = [_cheapest_first(costs) for _, costs in clients]
-    # One entry a client, for the next connection it will afford: cost << 7 | client.
-    events = [clients[j][1][orders[j][0]] << 7 | j for j in range(len(clients))]
-    events.append(_NEVER << 7)
-    heapify(events)
-    offered = [bytearray() for _ in clients]
+    # What lasts is allocated first, largest first: among garbage it would fragment the heap.
+    # An account is room << 7 | payers still rising, and is due to be paid at room // payers.
+    accounts = opening[:]
+    due = [_NEVER] * len(opening)
+    payers: list = [None] * len(opening)
+    for c in range(len(opening)):
+        accounts[c] <<= 7
+        payers[c] = bytearray()
+    afforded = [0] * len(clients)
     duals = [-1] * len(clients)
-    rising = len(clients)
-    # room << 7 | payers still rising; the candidate is paid at time room // payers.
-    accounts = [cost << 7 for cost in opening]
-    paid = bytearray(len(opening))
     opened = bytearray(len(opening))
     spoken_for = bytearray(len(clients))
-    # No candidate is paid before `soonest`, which was the time of `first` when last worked out.
-    soonest, first = _NEVER - 1, 0
-    work = 0
-    while rising:
-        now = events[0] >> 7
-        if now <= soonest:
-            j = heappop(events) & 127
-            if duals[j] >= 0:
-                continue
-            candidates, costs = clients[j]
-            order = orders[j]
-            rank = len(offered[j])
-            candidate = candidates[order[rank]]
-            if not paid[candidate]:
-                offered[j].append(candidate)
-                accounts[candidate] = account = accounts[candidate] + (now << 7) + 1
-                if (account >> 7) // (account & 127) < soonest:
-                    soonest, first = (account >> 7) // (account & 127), candidate
-                if rank + 1 < len(order):
-                    heappush(events, costs[order[rank + 1]] << 7 | j)
-                continue
-            payers = [j]
-        else:
-            now = soonest
-            account = accounts[first]
-            if not account & 127 or (account >> 7) // (account & 127) > now:
-                times = [(a >> 7) // (a & 127) if a & 127 else _NEVER - 1 for a in accounts]
-                soonest = min(times)
-                first = times.index(soonest)
-                work += 3 * len(times) // 2
-                continue
-            paid[first] = 1
-            mark = bytes([first])
-            payers = [j for j in range(len(clients)) if mark in offered[j]]
-            if not any([spoken_for[j] for j in payers]):
-                opened[first] = 1
-                for j in payers:
-                    spoken_for[j] = 1
-            work += 2 * len(clients)
-        refund = (now << 7) + 1
-        for j in payers:
+    walks = [(near, costs, bytearray(len(costs)), len(costs)) for near, costs in clients]
+    events: list[int] = []  # the next connection that each client will afford: cost << 7 | client
+    work = len(opening)
+    for j, (_, costs, order, choices) in enumerate(walks):
+        order[:] = _cheapest_first(costs)
+        heappush(events, costs[order[0]] << 7 | j)
+        work += 35 + 3 * choices
+    while -1 in duals:
+        soonest = min(due)
+        while events and events[0] >> 7 <= soonest:
+            event = heappop(events)
+            j = event & 127
             if duals[j] < 0:
-                duals[j] = now
-                rising -= 1
-                for candidate in offered[j]:
-                    accounts[candidate] -= refund
-                work += 30 + 12 * len(offered[j]) + 4 * len(orders[j])
+                candidates, costs, order, choices = walks[j]
+                rank = afforded[j]
+                c = candidates[order[rank]]
+                payers[c].append(j)
+                accounts[c] = account = accounts[c] + event - j + 1
+                due[c] = time = (account >> 7) // (account & 127)
+                if time < soonest:
+                    soonest = time
+                afforded[j] = rank = rank + 1
+                if rank < choices:
+                    heappush(events, costs[order[rank]] << 7 | j)
+        paid = due.index(soonest)
+        if not any([spoken_for[j] for j in payers[paid]]):
+            opened[paid] = 1
+            for j in payers[paid]:
+                spoken_for[j] = 1
+        refund = (soonest << 7) + 1
+        for j in payers[paid]:
+            if duals[j] < 0:
+                duals[j] = soonest
+                candidates, _, order, _ = walks[j]
+                for place in order[: afforded[j]]:
+                    c = candidates[place]
+                    accounts[c] = account = accounts[c] - refund
+                    due[c] = (account >> 7) // (account & 127) if account & 127 else _NEVER
+                work += 10 * afforded[j]
+        work += 20 + len(due) // 4 + 2 * len(payers[paid])
     return opened, duals, work
 
 
-def dominate(opening: "list[int]", reach: "list[bytes]") -> "tuple[list[int], int]":
+def dominate(opening: "list[int]", reach: "list[Sequence[int]]") -> "tuple[list[int], int]":
     """Cheap candidates that include one from each entry of `reach`.
 
     Greedy choice, or one candidate that serves all if that is cheaper: in a clique there is one,
     and greedy alone can pay the logarithm of the clients times its cost.
     """
-    if not reach:
-        return [], 0
-    counts = [0] * len(opening)
-    work = 0
-    for candidates in reach:
-        for candidate in candidates:
-            counts[candidate] += 1
-        work += 2 * len(candidates)
-    singles = [opening[c] << 8 | c for c in range(len(counts)) if counts[c] == len(reach)]
+    counts = bytearray(len(opening))
+    # Cost for each client served. The scale is fine enough to keep unequal fractions apart.
+    prices = [_NEVER] * len(opening)
+    served: list = [None] * len(opening)
+    for c in range(len(opening)):
+        served[c] = bytearray()
+    work = 4 * len(opening)
+    for j, candidates in enumerate(reach):
+        for c in candidates:
+            served[c].append(j)
+        work += 4 * len(candidates)
+    single = _NEVER
+    for c in range(len(opening)):
+        counts[c] = n = len(served[c])
+        if n:
+            prices[c] = (opening[c] << 13) // n
+        if n == len(reach):
+            single = min(single, opening[c] << 8 | c)
     heads = []
+    left = list(reach)
     total = 0
-    while reach:
-        head, price, served = 0, 1, 0
-        for candidate in range(len(counts)):
-            if opening[candidate] * served < price * counts[candidate]:
-                head, price, served = candidate, opening[candidate], counts[candidate]
+    while any(left):
+        head = prices.index(min(prices))
         heads.append(head)
-        total += price
-        work += 2 * (len(counts) + len(reach))
-        mark = bytes([head])
-        left = []
-        for candidates in reach:
-            if mark in candidates:
-                for candidate in candidates:
-                    counts[candidate] -= 1
-            else:
-                left.append(candidates)
-        reach = left
-    if singles and min(singles) >> 8 <= total:
-        heads = [min(singles) & 255]
+        total += opening[head]
+        work += len(prices) // 4 + counts[head]
+        for j in served[head]:
+            for c in left[j]:
+                counts[c] = n = counts[c] - 1
+                prices[c] = (opening[c] << 13) // n if n else _NEVER
+            left[j] = b""
+    if single >> 8 <= total:
+        heads = [single & 255]
     return heads, work
 
 
@@ -147,4 +144,4 @@ def _cheapest_first(costs: "Sequence[int]") -> bytes:
     # A heap, since MicroPython's sort is quadratic on ordered input.
     heap = [costs[n] << 7 | n for n in range(len(costs))]
     heapify(heap)
-    return bytes([heappop(heap) & 127 for _ in costs])
+    return bytes([key & 127 for key in map(heappop, [heap] * len(heap))])

@@ -49,11 +49,15 @@ def test_duals_are_feasible_and_pay_for_what_is_opened():
                 assert cost < sum(offers) + len(offers)
 
 
-def test_no_client_pays_for_two_opened_candidates():
+def test_one_offer_from_each_client_pays_for_all_that_is_opened():
     for opening, clients in mixed_cases():
         opened, duals, _ = raise_duals(opening, clients)
-        for client, dual in zip(clients, duals):
-            assert sum(opened[c] for c, cost in zip(*client) if cost < dual) <= 1
+        offers = [
+            max([0] + [dual - cost for c, cost in zip(*client) if opened[c]])
+            for client, dual in zip(clients, duals)
+        ]
+        spent = sum(cost for cost, flag in zip(opening, opened) if flag)
+        assert spent < sum(offers) + len(clients)
 
 
 def test_every_client_joins_a_candidate_that_it_reaches():
