@@ -18,26 +18,25 @@ MAX_LISTS = const(65)
 _ENTRY_BYTES = const(6)
 _PART_BYTES = const(198)  # 33 entries, so that two parts hold a full table and the node itself
 _MAX_PARTS = const(2)
-_WORK_PER_ENTRY = const(8)
+_WORK_PER_ENTRY = const(14)
 
 
 class Gathering:
-    def __init__(self, number: int, group: int) -> None:
-        self.group = group
+    def __init__(self, number: int) -> None:
         self.payloads: list[bytes] = []  # this node's list, ready to send
         self.lists: dict[int, list[bytes]] = {}  # client: its parts, empty while missing
         self.clients: list[int] = []  # once solved
         self.cost = 0  # of the solution
         self._me = number
 
-    def hear(self, sender: int, frame: bytes) -> None:
-        """Read a COSTS frame."""
+    def hear(self, sender: int, frame: bytes, group: int) -> None:
+        """Read a COSTS frame, and keep it if it is for `group`."""
         payload = frame[HEADER_BYTES:-TAG_BYTES]
         part, parts, entries = payload[2], payload[3], payload[4:]
         size = len(entries)
         if not (part < parts <= _MAX_PARTS and 0 < size <= _PART_BYTES) or size % _ENTRY_BYTES:
             raise ValueError("bad COSTS")
-        if self.clients or payload[0] << 8 | payload[1] != self.group:
+        if self.clients or payload[0] << 8 | payload[1] != group:
             return
         if len(self.lists.get(sender, ())) != parts:
             if len(self.lists) >= MAX_LISTS - (self._me not in self.lists):
@@ -45,7 +44,7 @@ class Gathering:
             self.lists[sender] = [b""] * parts
         self.lists[sender][part] = entries
 
-    def make_list(self, opening: int, neighbours: "list[Peer]") -> None:
+    def make_list(self, group: int, opening: int, neighbours: "list[Peer]") -> None:
         """Fix this node's list, so that every copy of it is the same."""
         entries = pack(">HHH", self._me, 0, opening)
         for peer in neighbours:
@@ -55,7 +54,7 @@ class Gathering:
         parts = [entries[at : at + _PART_BYTES] for at in range(0, len(entries), _PART_BYTES)]
         self.lists[self._me] = parts
         for index, part in enumerate(parts):
-            self.payloads.append(pack(">HBB", self.group, index, len(parts)) + part)
+            self.payloads.append(pack(">HBB", group, index, len(parts)) + part)
 
     def has_all(self, mates: "list[Peer]") -> bool:
         return all(all(self.lists.get(peer.number, (b"",))) for peer in mates)

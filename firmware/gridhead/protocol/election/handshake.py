@@ -87,8 +87,8 @@ class Handshake:
             if not aimed or aimed.shunned:
                 self.aim = self._cheapest(me, self._opening, False)
         if improving and self.head == self.aim and not self.members:
-            cost = asked.cost if asked else self._opening
-            self.aim = self._cheapest(self.aim, cost, True)
+            aimed = self._neighbours.by_number.get(self.aim)
+            self.aim = self._cheapest(self.aim, aimed.cost if aimed else self._opening, True)
         want = me if wanted else self.aim
         if want != self.want:
             self.want = want
@@ -105,15 +105,18 @@ class Handshake:
         """Refusals, and a line for each member that is still joining or is leaving."""
         me = self._me
         recent = self._neighbours.round - _PATIENCE_ROUNDS
-        entries = [
-            pack(">HB", peer.number, peer.request | REFUSED)
-            for peer in self._refused
-            if peer not in self.members
-        ]
-        self._refused = []
+        entries = []
+        least_phase = SETTLE
         for peer in self.members:
-            if (peer.head != me or peer.want != me) and peer.last_round >= recent:
-                entries.append(pack(">HB", peer.number, peer.request))
+            if peer.last_round >= recent:
+                least_phase = min(least_phase, peer.phase)
+                if peer.head != me or peer.want != me:
+                    entries.append(pack(">HB", peer.number, peer.request))
+        for peer in self._refused:
+            # A member that is still refining may be about to leave, so a final request can wait.
+            if peer not in self.members and (peer.phase < SETTLE or least_phase == SETTLE):
+                entries.append(pack(">HB", peer.number, peer.request | REFUSED))
+        self._refused = []
         return b"".join(entries[:_MAX_ANSWERS])
 
     def _cheapest(self, number: int, cost: int, heads_only: bool) -> int:

@@ -29,7 +29,8 @@ _REPORTS = const(1)  # echoes a round that only bring a delivery ratio up to dat
 _MAX_MISSED = const(128)  # a longer gap is more likely a reboot
 _MAX_SPAN = const(4096)
 _IN_RANGE = const(8194)  # RANGE_UNITS, and 2 for the rounding of positions
-_FAR = const(0x4000)
+FAR = const(0x4000)
+_WORK_PER_PEER = const(25)
 
 
 class Peer:
@@ -56,13 +57,15 @@ class Neighbours:
         self.usable: list[Peer] = []  # the neighbours, as of this round
         self.by_number: dict[int, Peer] = {}
         self.round = 0
-        self.seeking = True
+        square = config.square or (0, 0)
+        self.group = (square[0] & 0xFF) << 8 | square[1] & 0xFF  # with whom this node solves
         self.echo_due = False
         self.answer = -1  # what the HELLO just read held for this node's request
         self._config = config
         self._link = link
         self._me = pack(">H", config.number)
         self._reach = _IN_RANGE  # shrinks once the table is full of nearer nodes
+        self._seeking = True
         self._turn = 0
 
     def hear(self, sender: int, frame: bytes, rssi: int) -> "Peer | None":
@@ -74,23 +77,29 @@ class Neighbours:
             raise ValueError("bad HELLO")
         fields = unpack_from(HELLO_FIELDS, frame, HEADER_BYTES)
         opening, x, y, group, serial, phase, head, want, request = fields[:9]
+        wants_me = want == self._config.number
         peer = self.by_number.get(sender)
         if peer is None:
-            peer = self._admit(sender, self._first_distance(x, y, rssi))
-            if peer is None:
+            distance = self._first_distance(x, y, rssi)
+            welcome = distance <= self._reach or wants_me
+            if len(self.heard) >= (MAX_HEARD if welcome else MAX_NEIGHBOURS):
                 return None
+            peer = self.by_number[sender] = Peer(sender, distance)
+            self.heard.append(peer)
         echo = find_entry(frame, self._me, echoes_at, end, ECHO_BYTES)
         believed = sender in self._link.trusted
-        if peer.distance <= self._reach or peer.linked or want == self._config.number:
+        if peer.distance <= self._reach or peer.linked or wants_me:
             if echo >= 0:
                 believed = self._link.vouch(sender, frame, echo + 2)
-            hears_me = echo >= 0 or want == self._config.number
+            hears_me = echo >= 0 or wants_me
             # A phase that goes back is a new election there, perhaps in a new place.
             if believed and (phase < peer.phase if peer.linked else hears_me):
-                self._begin(peer, self._first_distance(x, y, rssi))
+                peer.linked, peer.shunned = True, False
+                peer.heard = 0  # the frames before this one may have been replays
+                self.place(peer, self._first_distance(x, y, rssi))
             if believed and peer.linked:
                 peer.echoes_owed = 1 if echo >= 0 and frame[echo + 6] & ECHO_ME else 0
-            elif hears_me or self.seeking or phase < SETTLE:
+            elif hears_me or self._seeking or phase < SETTLE:
                 peer.echoes_owed = 2
             if peer.echoes_owed:
                 self.echo_due = True
@@ -115,12 +124,17 @@ class Neighbours:
         self.answer = frame[at + 2] if at >= 0 else -1
         return peer
 
-    def review(self, needed: "list[int]") -> None:
-        """Start a round: make room, sparing the nodes `needed`, and list the usable neighbours."""
+    def review(self, needed: "list[int]", phase: int) -> int:
+        """Start a round: make room, sparing those `needed`, and list the usable neighbours.
+
+        Returns the work that the whole round will spend on the table.
+        """
         self.round += 1
+        self._seeking = phase < SETTLE
         if len(self.heard) > MAX_NEIGHBOURS:
             self._prune(needed)
         self.usable = [peer for peer in self.heard if self.quality(peer)]
+        return _WORK_PER_PEER * len(self.heard)
 
     def quality(self, peer: Peer) -> int:
         """The delivery ratio of the worse direction in percent, or 0 if it is no neighbour."""
@@ -136,7 +150,7 @@ class Neighbours:
         """At most `room` entries, taking turns so that a long queue starves nobody."""
         self._turn += 1
         first = self._turn % (len(self.heard) or 1)
-        entries = []
+        entries: list[bytes] = []
         reports = _REPORTS
         self.echo_due = False
         for peer in self.heard[first:] + self.heard[:first]:
@@ -167,26 +181,12 @@ class Neighbours:
         position = self._config.position
         across, up = abs(diff(x, position[0])), abs(diff(y, position[1]))
         root = across + up
-        if root >= _FAR:
-            return _FAR
+        if root >= FAR:
+            return FAR
         square = across * across + up * up
         while root * root > square:
             root = (root + square // root) >> 1
         return root + (square - root * root > root)
-
-    def _admit(self, number: int, distance: int) -> "Peer | None":
-        if len(self.heard) >= (MAX_HEARD if distance <= self._reach else MAX_NEIGHBOURS):
-            return None
-        peer = self.by_number[number] = Peer(number, distance)
-        self.heard.append(peer)
-        return peer
-
-    def _begin(self, peer: Peer, distance: int) -> None:
-        """Count from here, since the frames before this one may have been replays."""
-        peer.linked = True
-        peer.shunned = False
-        peer.heard = 0
-        self.place(peer, distance)
 
     def _prune(self, needed: "list[int]") -> None:
         """Drop the farthest. Strangers, who may be replays, never push out a linked node."""

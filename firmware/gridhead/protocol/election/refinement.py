@@ -47,7 +47,7 @@ class Refinement:
             offer = (its_second if choice == me else its_best) - cost
             if offer > 0:
                 offers.append(offer)
-            if peer.shunned or least == FULL:
+            if least == FULL:
                 continue
             if peer.phase >= SETTLE:
                 price = 0 if choice == peer.number else peer.opening
@@ -65,10 +65,12 @@ class Refinement:
             elif cost < second:
                 second = cost
         least = 0
-        if len(offers) > self._places:
+        places = self._places
+        if len(offers) >= places > 0:
             offers.sort(reverse=True)
-            least = offers[self._places]  # a place costs what the first client left out would pay
-            del offers[self._places :]
+            # A place costs between the last offer taken and the first left out.
+            least = offers[places - 1] + sum(offers[places : places + 1]) >> 1
+        del offers[places:]
         share = _FIRST_SHARE + (_SHARE_GROWTH * progress * progress >> 12)
         own_offer = min(best, self._nudged)
         surplus = sum(offers) - self._nudged

@@ -22,7 +22,6 @@ _MS_PER_SENDER = const(4)  # of a round, to keep the processor and the air from 
 _DRAIN_FRAMES = const(16)  # well within the receive buffer, even at 250 bytes each
 
 # The timetable, in rounds.
-_ANCHOR_AT = const(3)
 _GATHER_AT = const(6)
 _REFINE_AT = const(8)
 _SOLVE_BY = const(10)
@@ -33,7 +32,6 @@ _LINGER_ROUNDS = const(2)
 _WAIT_ROUNDS = const(24)  # for slower neighbours
 
 _WORK_PER_ROUND = const(100)
-_WORK_PER_PEER = const(25)
 
 
 class Election:
@@ -53,13 +51,11 @@ class Election:
         number = config.number
         if config.position:
             self._neighbours = Neighbours(config, link)
-            group = (config.square[0] & 0xFF) << 8 | config.square[1] & 0xFF
         else:
             from gridhead.protocol.election.cliques import SignalNeighbours
 
             self._neighbours = SignalNeighbours(config, link)
-            group = 0
-        self._gathering = Gathering(number, group)
+        self._gathering = Gathering(number)
         self._handshake = Handshake(
             number, opening_cost, config.max_members, self._neighbours, chance.below(128)
         )
@@ -67,8 +63,7 @@ class Election:
             number, opening_cost, chance.below(51) - 25, self._handshake.limit
         )
         self._phase = wire.DISCOVER
-        self._check_at = _REFINE_AT + config.refine_rounds
-        self._settled_at = 0  # the round in which SETTLE began
+        self._phase_at = 0  # the round in which it began
         self._serial = 0
         self._linger = 0
         self._stirred = False
@@ -88,7 +83,7 @@ class Election:
                 if peer.phase < wire.REFINE:  # a latecomer needs to hear who is here
                     handshake.reply_due = True
         elif frame[1] == wire.COSTS:
-            self._gathering.hear(sender, frame)
+            self._gathering.hear(sender, frame, self._neighbours.group)
         byte, bit = sender >> 3 & 31, 1 << (sender & 7)
         if not self._sender_bits[byte] & bit:
             self._sender_bits[byte] |= bit
@@ -143,21 +138,22 @@ class Election:
         }
 
     def _mates(self) -> "list[Peer]":
-        return [peer for peer in self._neighbours.usable if peer.group == self._gathering.group]
+        return [peer for peer in self._neighbours.usable if peer.group == self._neighbours.group]
 
     def _solve(self) -> None:
         self._handshake.aim, work = self._gathering.solve()
         self.work += work
-        self._phase = wire.REFINE if self._config.refine_rounds else wire.SETTLE
-        self._settled_at = self.rounds
+        self._enter(wire.REFINE if self._config.refine_rounds else wire.SETTLE)
+
+    def _enter(self, phase: int) -> None:
+        self._phase = phase
+        self._phase_at = self.rounds
 
     def _run_round(self) -> None:
         neighbours, handshake = self._neighbours, self._handshake
         before = (handshake.head, handshake.want)
-        neighbours.review([peer.number for peer in handshake.members] + list(before))
-        self.work += _WORK_PER_ROUND + _WORK_PER_PEER * len(neighbours.heard)
-        if not self._config.position and self._phase < wire.SETTLE:
-            self._estimate_geometry()
+        needed = [peer.number for peer in handshake.members] + list(before)
+        self.work += _WORK_PER_ROUND + neighbours.review(needed, self._phase)
         self._advance()
         settling = self._phase >= wire.SETTLE
         handshake.update(settling, settling and self._config.refine_rounds > 0)
@@ -175,60 +171,42 @@ class Election:
             self.rounds += 1
             self._finish_if_quiet()
 
-    def _estimate_geometry(self) -> None:
-        from gridhead.protocol.election.cliques import choose_anchor
-
-        neighbours, gathering = self._neighbours, self._gathering
-        neighbours.measure()  # type: ignore[attr-defined]
-        self.work += _WORK_PER_PEER * len(neighbours.heard)
-        if self._phase == wire.DISCOVER and self.rounds >= _ANCHOR_AT:
-            anchor = choose_anchor(self._config.number, gathering.group, neighbours.usable)
-            if anchor != gathering.group:
-                gathering.group, gathering.lists = anchor, {}
-
     def _advance(self) -> None:
         """Do this round's part of the current phase, and move to the next when it is time."""
         usable, gathering = self._neighbours.usable, self._gathering
         handshake, refinement = self._handshake, self._refinement
         if self._phase == wire.DISCOVER and self.rounds >= _GATHER_AT:
-            gathering.make_list(self._opening, usable)
-            self._phase = wire.GATHER
+            gathering.make_list(self._neighbours.group, self._opening, usable)
+            self._enter(wire.GATHER)
         elif self._phase == wire.REFINE:
             done = max(0, self.rounds - _REFINE_AT + 1)
             refinement.run_round(usable, min(64, 64 * done // self._config.refine_rounds))
-            if self.rounds + 1 >= self._check_at:
-                self._phase = wire.CHECK
-        elif self._phase == wire.CHECK and self.rounds >= self._check_at + _CHECK_ROUNDS - 1:
+            if done >= self._config.refine_rounds:
+                self._enter(wire.CHECK)
+        elif self._phase == wire.CHECK and self.rounds >= self._phase_at + _CHECK_ROUNDS:
             mates = [peer for peer in usable if peer.number in gathering.clients]
             # The squares ignore a limit on members, so under one their cost is no yardstick.
             if handshake.limited or refinement.within_bound(mates, gathering.cost):
                 handshake.aim = refinement.bid[0]
-            self._phase = wire.SETTLE
-            self._settled_at = self.rounds
+                for peer in usable:
+                    peer.shunned = False  # a head that was full may have a place now
+            self._enter(wire.SETTLE)
 
     def _send(self, answers: bytes) -> None:
         handshake, gathering = self._handshake, self._gathering
-        bid = self._refinement.bid
+        bid: tuple[int, ...] = self._refinement.bid
         if self._phase >= wire.SETTLE:
             # It would still move to a nearer head, so it offers a latecomer what that would save.
             head = self._neighbours.by_number.get(handshake.aim)
-            cost = head.cost if head else 0
+            opening, cost = (head.opening, head.cost) if head else (self._opening, 0)
             least = wire.FULL if len(handshake.members) >= handshake.limit else 0
-            bid = (
-                handshake.aim,
-                head.opening if head else self._opening,
-                cost,
-                cost,
-                cost,
-                0,
-                least,
-            )
+            bid = (handshake.aim, opening, cost, cost, cost, 0, least)
         elif not handshake.limit:
             bid = bid[:6] + (wire.FULL,)
         self._serial = self._serial + 1 & 0xFF
         x, y = self._config.position or (0, 0)
-        fields = (self._opening, x, y, gathering.group, self._serial, self._phase)
-        fields += (self.head, handshake.want, handshake.request) + bid  # type: ignore[assignment]
+        identity = (self._opening, x, y, self._neighbours.group, self._serial, self._phase)
+        fields = identity + (self.head, handshake.want, handshake.request) + bid
         payload = pack(wire.HELLO_FIELDS, *fields, len(answers) // wire.ANSWER_BYTES) + answers
         payload += self._neighbours.echoes((MAX_PAYLOAD_BYTES - len(payload)) // wire.ECHO_BYTES)
         self._link.send(HELLO, payload)
@@ -240,8 +218,7 @@ class Election:
     def _finish_if_quiet(self) -> None:
         if self._phase != wire.SETTLE:
             return
-        waited = self.rounds - self._settled_at
-        self._neighbours.seeking = False
+        waited = self.rounds - self._phase_at
         recent = self._neighbours.round - _LINGER_ROUNDS
         slower = any(
             peer.phase < wire.SETTLE and peer.last_round >= recent
@@ -249,5 +226,5 @@ class Election:
         )
         if waited >= _SETTLE_ROUNDS and not self._linger and (waited >= _WAIT_ROUNDS or not slower):
             self.finished = True
-            self._phase = wire.DONE
+            self._enter(wire.DONE)
             self._gathering.payloads = []
