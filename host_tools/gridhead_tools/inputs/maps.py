@@ -29,7 +29,7 @@ def read_json(source: str, text: str, kind: Kind, options: ReadOptions) -> Table
         raise UserError(f"{source} is not GeoJSON or a list of objects; export it as GeoJSON")
     _check_count(source, len(items), kind)
     if not any("geometry" in item for item in items):
-        plain = [(_properties(item), ("", "")) for item in items]
+        plain: list[Record] = [(_properties(item), ("", "")) for item in items]
         return _table(source, "item", plain, False, kind, options)
     records = [_feature(item) for item in items]
     if isinstance(document, dict) and document.get("crs") and options.units is None:

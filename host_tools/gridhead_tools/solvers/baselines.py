@@ -1,4 +1,7 @@
-"""LEACH and HEED, the classic elections, on a radio that loses nothing."""
+"""LEACH and HEED, the classic elections, on a radio that loses nothing.
+
+Each elects among the nodes that are `alive`. Those `standing`, such as gateways, are heads anyway.
+"""
 
 import random
 import statistics
@@ -26,7 +29,7 @@ class Leach:
         self._round = 0
         self._served: set[int] = set()
 
-    def elect(self, alive: Collection[int]) -> set[int]:
+    def elect(self, alive: Collection[int], standing: Collection[int] = ()) -> set[int]:
         """The heads of the next round. Then, in turn, each node that hears none becomes one."""
         turn = self._round % self._cycle
         self._round += 1
@@ -35,6 +38,7 @@ class Leach:
         chance = 1 / (self._cycle - turn)  # p / (1 - p * turn)
         heads = {j for j in sorted(alive) if j not in self._served and self._rng.random() < chance}
         self._served |= heads
+        heads.update(standing)
         for j in self._rng.sample(sorted(alive), len(alive)):
             if heads.isdisjoint(self._problem.connection[j]):
                 heads.add(j)
@@ -72,10 +76,14 @@ class Heed:
             for j, near in enumerate(self._near)
         ]
 
-    def elect(self, alive: Collection[int], batteries: Sequence[float]) -> set[int]:
-        chances = {j: max(self._share * batteries[j], _HEED_LEAST_CHANCE) for j in sorted(alive)}
-        announced: set[int] = set()
-        final: set[int] = set()
+    def elect(
+        self, alive: Collection[int], batteries: Sequence[float], standing: Collection[int] = ()
+    ) -> set[int]:
+        chances = {
+            j: max(self._share * batteries[j], _HEED_LEAST_CHANCE)
+            for j in sorted(set(alive).difference(standing))
+        }
+        announced, final = set(standing), set(standing)
         while chances:
             order = self._rng.sample(list(chances), len(chances))
             for j in order:

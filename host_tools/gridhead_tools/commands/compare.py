@@ -1,0 +1,197 @@
+"""`gridhead compare`: sets the firmware beside the optimum, LEACH, HEED and others."""
+
+import argparse
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from gridhead_emulator import Settings, UserError
+from gridhead_emulator.durations import parse_duration
+from gridhead_tools.compare.case import Case
+from gridhead_tools.compare.costs import COST_METHODS, compare_costs
+from gridhead_tools.compare.lifetime import LIFETIME_METHODS, compare_lifetimes
+from gridhead_tools.compare.tables import as_csv, cost_tables, lifetime_tables
+from gridhead_tools.compare.workers import Workers
+from gridhead_tools.inputs.arguments import (
+    add_layout_arguments,
+    costs_from_arguments,
+    layout_from_arguments,
+    links_from_arguments,
+)
+from gridhead_tools.solvers.methods import check_limits
+from gridhead_tools.solvers.problem import DEFAULT_TIME_LIMIT_S
+
+_JSON_VERSION = 1
+_MAX_SEEDS = 10_000
+_PLOT_TYPES = (".png", ".svg", ".pdf")
+_LIFETIME_FLAGS = ("period", "epoch", "gateway", "battery_mah", "step")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_layout_arguments(parser, several=True)
+    add = parser.add_argument_group(
+        "comparison", "write LAYOUT@M to give it its own range"
+    ).add_argument
+    add("--seeds", type=int, metavar="N", help="counted from --seed (default 5; 1 with --lifetime)")
+    add("--methods", metavar="A,B", help=f"default: {','.join(COST_METHODS)}")
+    add(
+        "--time-limit",
+        default=f"{DEFAULT_TIME_LIMIT_S:g}s",
+        metavar="T",
+        help="of each exact search",
+    )
+    add("--max-members", type=int, metavar="N", help="of one head, itself aside")
+    add("--loss", type=float, default=0.0, metavar="P", help="share of frames lost, 0 to 1")
+    add("--refine-rounds", type=int, default=Settings.refine_rounds, metavar="N")
+    add("--no-geometry", action="store_true", help="give the emulated nodes no positions")
+    add("--board", default="esp32", metavar="NAME", help="a profile's name or file (default esp32)")
+
+    add = parser.add_argument_group("lifetime", "times are written 90s, 10m, 6h, 7d").add_argument
+    add(
+        "--lifetime",
+        action="store_true",
+        help=f"compare battery life: {','.join(LIFETIME_METHODS)}",
+    )
+    add("--period", metavar="T", help="between readings (default 60s)")
+    add("--epoch", metavar="T", help="between elections (default: 360 periods, at least 6h)")
+    add("--gateway", action="append", metavar="ID", help="repeats; default: the most central")
+    add("--battery-mah", type=float, metavar="N", help="default 2500")
+    add(
+        "--step", metavar="T", help="what an emulated epoch stands for; shorter is truer and slower"
+    )
+
+    add = parser.add_argument_group("running and output").add_argument
+    add("--jobs", type=int, metavar="N", help="processes (default: one a core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--csv", type=Path, metavar="FILE", help="write a row for each run")
+    add("--plot", type=Path, metavar="FILE", help="draw a .png, .svg or .pdf")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def run(args: argparse.Namespace) -> int:
+    _check_arguments(args)
+    runs = _compare(args)
+    if args.json:
+        print(json.dumps({"version": _JSON_VERSION, "runs": [asdict(run) for run in runs]}))
+    else:
+        print((lifetime_tables if args.lifetime else cost_tables)(runs))
+    if args.csv:
+        args.csv.write_text(as_csv(runs), "utf-8", "backslashreplace")
+    if args.plot:
+        from gridhead_tools.compare.plots import plot_costs, plot_lifetimes  # slow to import
+
+        (plot_lifetimes if args.lifetime else plot_costs)(args.plot, runs)
+    invalid = [] if args.lifetime else [run for run in runs if not run.valid]
+    for failed in invalid:
+        where = f"{failed.layout}, seed {failed.seed}"
+        print(f"warning: the election on {where} left no valid clustering", file=sys.stderr)
+    return 1 if invalid else 0
+
+
+def _compare(args: argparse.Namespace) -> Sequence[Any]:
+    methods = _methods(args.methods, LIFETIME_METHODS if args.lifetime else COST_METHODS)
+    cases = list(_cases(args))
+    with _progress() as on_progress:
+        workers = Workers(args.jobs, args.scheduler, on_progress)
+        if not args.lifetime:
+            return compare_costs(cases, methods, workers, parse_duration(args.time_limit))
+        step_s = None if args.step is None else _whole_seconds("--step", args.step)
+        return compare_lifetimes(cases, methods, workers, args.battery_mah or 2500, step_s)
+
+
+def _check_arguments(args: argparse.Namespace) -> None:
+    """Whatever can be refused is refused before the work, which may take hours."""
+    check_limits(args.max_members, parse_duration(args.time_limit))
+    for flag, low, high in (
+        ("seeds", 1, _MAX_SEEDS),
+        ("jobs", 1, 1024),
+        ("loss", 0, 1),
+        ("battery_mah", 1, 1e6),
+    ):
+        if getattr(args, flag) is not None and not low <= getattr(args, flag) <= high:
+            raise UserError(f"--{flag.replace('_', '-')} must be from {low} to {high:,.0f}")
+    for flag in () if args.lifetime else _LIFETIME_FLAGS:
+        if getattr(args, flag) is not None:
+            raise UserError(f"--{flag.replace('_', '-')} is about battery life; add --lifetime")
+    if args.jobs and args.scheduler:
+        raise UserError("--jobs is for this computer's cores; leave it out with --scheduler")
+    if args.plot and args.plot.suffix.lower() not in _PLOT_TYPES:
+        raise UserError(f"--plot {args.plot} must end in one of {', '.join(_PLOT_TYPES)}")
+    inputs = [_file_and_range(text)[0] for text in args.layout] + [args.links or ""]
+    for path in filter(None, (args.csv, args.plot)):
+        if path.is_dir() or not path.parent.is_dir():
+            raise UserError(f"cannot write {path}; name a file in a folder that exists")
+        if path.resolve() in [Path(name).resolve() for name in inputs]:
+            raise UserError(f"{path} is one of the inputs; write the results to another file")
+
+
+def _cases(args: argparse.Namespace) -> Iterator[Case]:
+    settings = _settings(args)
+    seeds = range(args.seed, args.seed + (args.seeds or (1 if args.lifetime else 5)))
+
+    def case(name: str, **changed: object) -> Case:
+        single = argparse.Namespace(**vars(args) | changed)
+        layout = layout_from_arguments(single)
+        links = links_from_arguments(single, layout)
+        return Case(name, layout, single.seed, settings, args.loss, links, args.board)
+
+    if not args.layout:
+        yield from (case(f"{args.random} random nodes", seed=seed) for seed in seeds)
+    stems = [Path(_file_and_range(text)[0]).stem for text in args.layout]
+    for text, stem in dict(zip(args.layout, stems, strict=True)).items():
+        path, range_m = _file_and_range(text)
+        name = stem if stems.count(stem) == 1 else text
+        first = case(name, layout=path, range=args.range if range_m is None else range_m)
+        yield from (replace(first, seed=seed) for seed in seeds)
+
+
+def _file_and_range(text: str) -> tuple[str, float | None]:
+    path, _, range_m = text.rpartition("@")
+    try:
+        return (path, float(range_m)) if path and not Path(text).exists() else (text, None)
+    except ValueError:
+        return text, None
+
+
+def _settings(args: argparse.Namespace) -> Settings:
+    return Settings(
+        costs=costs_from_arguments(args),
+        geometry=not args.no_geometry,
+        refine_rounds=args.refine_rounds,
+        max_members=args.max_members,
+        period_s=_whole_seconds("--period", args.period or "60s") if args.lifetime else 0,
+        epoch_s=args.epoch and _whole_seconds("--epoch", args.epoch),
+        gateways=tuple(dict.fromkeys(args.gateway or ())),
+    )
+
+
+def _whole_seconds(flag: str, text: str) -> int:
+    seconds = parse_duration(text)
+    if seconds < 1 or abs(seconds - round(seconds)) > 1e-6:
+        raise UserError(f"{flag} must be whole seconds, at least 1s, not {text}")
+    return round(seconds)
+
+
+def _methods(text: str | None, known: Sequence[str]) -> Sequence[str]:
+    chosen = known if text is None else [name.strip().lower() for name in text.split(",")]
+    for name in chosen:
+        if name not in known:
+            raise UserError(f"there is no method {name!r} here; choose from {','.join(known)}")
+    return list(dict.fromkeys(chosen))
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[int, int], None]]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(
+        console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("comparing", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

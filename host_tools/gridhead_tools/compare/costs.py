@@ -1,0 +1,115 @@
+"""Runs each method on each case, and prices its clustering against the optimum."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from gridhead_emulator import Network
+from gridhead_tools.compare.case import FIRMWARE, Case
+from gridhead_tools.compare.workers import Workers
+from gridhead_tools.solvers.methods import METHODS, solve
+from gridhead_tools.solvers.problem import DEFAULT_TIME_LIMIT_S
+
+COST_METHODS = ("exact", FIRMWARE, *METHODS[1:])
+_RANDOMISED = (FIRMWARE, "heed", "leach")
+
+
+@dataclass(frozen=True)
+class CostRun:
+    layout: str
+    seed: int
+    method: str
+    cost: float
+    ratio: float | None  # over `optimum`; None if that is 0 and the cost is not
+    optimum: float
+    proven: bool  # if not, `optimum` is a lower bound
+    heads: int
+    valid: bool
+    election_s: float | None
+    frames_per_node: float | None
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    cost: float
+    heads: int
+    valid: bool = True
+    bound: float = 0.0
+    optimal: bool = False
+    election_s: float | None = None
+    frames_per_node: float | None = None
+
+
+def compare_costs(
+    cases: Sequence[Case],
+    methods: Sequence[str],
+    workers: Workers,
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+) -> list[CostRun]:
+    def key(case: Case, method: str) -> tuple[int, str, int]:
+        """A method that leaves nothing to chance runs once a layout, whatever the seeds."""
+        return id(case.layout), method, case.seed if method in _RANDOMISED else 0
+
+    jobs = {
+        key(case, method): partial(_run, case, method, time_limit_s)
+        for case in cases
+        for method in ("exact", *methods)
+    }
+    outcomes = dict(zip(jobs, workers.run(list(jobs.values())), strict=True))
+    runs = []
+    for case in cases:
+        best = outcomes[key(case, "exact")]
+        for method in methods:
+            found = outcomes[key(case, method)]
+            free = None if found.cost else 1.0
+            runs.append(
+                CostRun(
+                    layout=case.name,
+                    seed=case.seed,
+                    method=method,
+                    cost=found.cost,
+                    ratio=found.cost / best.bound if best.bound else free,
+                    optimum=best.bound,
+                    proven=best.optimal,
+                    heads=found.heads,
+                    valid=found.valid,
+                    election_s=found.election_s,
+                    frames_per_node=found.frames_per_node,
+                )
+            )
+    return runs
+
+
+def _run(case: Case, method: str, time_limit_s: float) -> _Outcome:
+    if method == FIRMWARE:
+        return _emulate(case)
+    solution = solve(
+        method,
+        case.layout,
+        case.settings.costs,
+        seed=case.seed,
+        max_members=case.settings.max_members,
+        time_limit_s=time_limit_s,
+        links=case.links,
+    )
+    heads = len(set(solution.heads))
+    return _Outcome(solution.cost, heads, bound=solution.bound, optimal=solution.optimal)
+
+
+def _emulate(case: Case) -> _Outcome:
+    with Network(
+        case.layout,
+        case.settings,
+        seed=case.seed,
+        loss=case.loss,
+        links=case.links,
+        profile=case.profile,
+    ) as network:
+        result = network.elect().result()
+    return _Outcome(
+        result.cost,
+        heads=len(set(result.heads) - {None}),
+        valid=None not in result.heads and not result.problems(),
+        election_s=result.election.seconds,
+        frames_per_node=result.election.frames_per_node,
+    )
