@@ -3,6 +3,7 @@
 import difflib
 import math
 import tomllib
+import unicodedata
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
@@ -25,6 +26,11 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}; put text in quotes, write numbers "
             "as 10.5, and write true and false in lower case"
         ) from None
+
+
+def normal_name(name: str) -> str:
+    """Names that look alike must be alike, however an editor has stored their accents."""
+    return unicodedata.normalize("NFC", name)
 
 
 class Table:
@@ -70,7 +76,7 @@ class Table:
         if type(version) is int and version > supported:
             self.refuse("version", "a newer gridhead wrote this file, so upgrade gridhead")
         if type(version) is not int or version != supported:
-            self.refuse("version", f"begin the file with version = {supported}")
+            self.refuse("version", f"begin the file with version = {supported}, without quotes")
 
     def table(self, key: str, keys: Collection[str]) -> "Table":
         values = self.get(key, {})
@@ -123,7 +129,7 @@ class Table:
         values = self.get(key, [])
         if not isinstance(values, list) or any(type(v) not in (str, int) for v in values):
             self.refuse(key, 'give a list of node ids, such as ["1", "2"]')
-        names = tuple(str(value) for value in values)
+        names = tuple(normal_name(str(value)) for value in values)
         if len(set(names)) != len(names):
             self.refuse(key, "name each node once")
         return names

@@ -18,7 +18,7 @@ from gridhead_emulator.profiles import (
     read_battery,
 )
 from gridhead_emulator.settings import Settings, node_configs
-from gridhead_emulator.toml_table import Table
+from gridhead_emulator.toml_table import Table, normal_name
 from gridhead_tools.inputs import read_places
 from gridhead_tools.site.credentials import read_credentials
 from gridhead_tools.site.files import SENSORS_FILE, SITE_FILE, read_table
@@ -136,7 +136,7 @@ def _read_profile(directory: Path, table: Table, key: str) -> Profile:
 
 
 def _read_settings(directory: Path, table: Table, layout: Layout, profile: Profile) -> Settings:
-    name = table.text("name", max_bytes=MAX_NAME_BYTES)
+    name = normal_name(table.text("name", max_bytes=MAX_NAME_BYTES))
     if not name:
         table.refuse("name", "give the site a name; it is part of its MQTT topics")
     geometry = table.flag("geometry", "layout" in table)

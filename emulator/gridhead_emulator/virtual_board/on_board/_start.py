@@ -1,0 +1,47 @@
+"""Puts the flash image in place of the host's files, then starts as an ESP32 does."""
+
+import sys
+
+import vfs
+
+from _host import HARDWARE, tell
+
+_STAND_INS = ("os", "time", "machine", "network", "espnow", "dht", "onewire", "ds18x20")
+
+
+def _mount_flash() -> None:
+    for name in _STAND_INS:
+        __import__(name)
+    from flashbdev import bdev
+
+    vfs.umount("/")
+    sys.path[:] = ["", ".frozen", "/lib"]
+    if bdev.is_erased():
+        vfs.VfsLfs2.mkfs(bdev)
+    vfs.mount(vfs.VfsLfs2(bdev), "/")
+
+
+def _run(path: str) -> bool:
+    """False if the file raised."""
+    try:
+        with open(path) as file:
+            source = file.read()
+    except OSError:
+        return True
+    try:
+        exec(compile(source, path, "exec"), __import__("__main__").__dict__)
+    except (Exception, KeyboardInterrupt) as error:
+        sys.print_exception(error)
+        return False
+    return True
+
+
+try:
+    _mount_flash()
+except BaseException as error:
+    # Never fall through to a REPL that might still see the host's files.
+    print(repr(error))
+    __import__("umachine").soft_reset()
+tell("mounted")
+if _run("boot.py") and HARDWARE["run_main"]:
+    _run("main.py")

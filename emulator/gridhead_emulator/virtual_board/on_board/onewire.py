@@ -1,0 +1,10 @@
+"""`onewire`, as far as `ds18x20` needs it."""
+
+
+class OneWireError(Exception):
+    pass
+
+
+class OneWire:
+    def __init__(self, pin: object) -> None:
+        self.pin = pin

@@ -1,0 +1,90 @@
+"""Examines a board: its versions and files from here, the rest through gridhead.doctor on it."""
+
+import json
+import re
+from dataclasses import dataclass, replace
+
+from gridhead import __version__
+from gridhead.doctor import FAIL, NOTE, PASS, sample_squares
+from gridhead.solver.square import solve
+from gridhead_tools.boards.connection import WATCHDOG_MS, BoardError, Connection
+from gridhead_tools.boards.release import MANIFEST_PATH, mpy_version
+from gridhead_tools.boards.survey import find_obstacle, read_digests, read_facts
+from gridhead_tools.boards.update import read_holdings
+from gridhead_tools.site import Site
+
+MAX_LISTEN_S = 3600
+_MARK = "finding "
+_REDEPLOY = "run `gridhead deploy`"
+_SELF_TEST = """\
+from gridhead.doctor import Doctor
+from gridhead.drivers.board import Board
+watchdog = machine.WDT(timeout={watchdog_ms})
+for finding in Doctor(Board(), {listen_ms}, {solutions}).findings():
+    watchdog.feed()
+    print("\\n{mark}" + json.dumps(finding))
+"""
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str
+    verdict: str
+    detail: str
+
+
+def examine(connection: Connection, listen_s: float, site: Site | None = None) -> list[Finding]:
+    """With a `site`, neighbours go by their ids and not their numbers."""
+    facts = read_facts(connection)
+    obstacle = find_obstacle(replace(facts, frozen=""), mpy_version())
+    free_kb = facts.free_blocks * facts.block_bytes // 1024
+    versions = obstacle or f"{facts.micropython}, .mpy version {facts.mpy}"
+    findings = [
+        Finding("board", PASS, f"{facts.machine}, {facts.mac}, {free_kb} KB of flash free"),
+        Finding("MicroPython", FAIL if obstacle else PASS, versions),
+    ]
+    if not read_holdings(connection).installed:
+        return [*findings, Finding("gridhead", FAIL, f"not installed; {_REDEPLOY}")]
+    findings += [_check_version(connection, facts.frozen), _check_files(connection)]
+    return findings + [_with_ids(finding, site) for finding in _self_test(connection, listen_s)]
+
+
+def _check_version(connection: Connection, frozen: str) -> Finding:
+    version = frozen or connection.evaluate(f"field({MANIFEST_PATH!r}, 'gridhead')")
+    if version != __version__:
+        return Finding("gridhead", NOTE, f"{version}, and {__version__} here; {_REDEPLOY}")
+    return Finding("gridhead", PASS, f"{version}, frozen" if frozen else version)
+
+
+def _check_files(connection: Connection) -> Finding:
+    listed = connection.evaluate(f"field({MANIFEST_PATH!r}, 'files')")
+    digests = read_digests(connection, sorted(listed))
+    damaged = [path for path, digest in digests.items() if digest[:16] != listed[path]]
+    if damaged:
+        some = ", ".join(damaged[:3]) + (", ..." if damaged[3:] else "")
+        return Finding("files", FAIL, f"changed or missing: {some}; {_REDEPLOY}")
+    return Finding("files", PASS, f"all {len(listed)} match their hashes")
+
+
+def _self_test(connection: Connection, listen_s: float) -> list[Finding]:
+    listen_ms = round(listen_s * 1000)
+    code = _SELF_TEST.format(
+        watchdog_ms=WATCHDOG_MS + listen_ms,
+        listen_ms=listen_ms,
+        solutions=[list(solve(*sample)[0]) for sample in sample_squares()],
+        mark=_MARK,
+    )
+    try:
+        printed = connection.run(code, timeout_s=WATCHDOG_MS / 1000 + listen_s)
+    except BoardError as error:
+        return [Finding("self-test", FAIL, f"{error.cause}; {_REDEPLOY}")]
+    lines = [line for line in printed.split("\n") if line.startswith(f'{_MARK}["')]
+    return [Finding(*json.loads(line.removeprefix(_MARK))) for line in lines]
+
+
+def _with_ids(finding: Finding, site: Site | None) -> Finding:
+    if site is None or finding.check != "neighbours":
+        return finding
+    ids = {f"#{number}": place.id for number, place in enumerate(site.layout.places, 1)}
+    detail = re.sub(r"#\d+", lambda n: f"{ids.get(n[0], n[0])} at", finding.detail)
+    return replace(finding, detail=detail)

@@ -1,0 +1,141 @@
+"""Makes one board one node of a site, and keeps the site's roster."""
+
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from gridhead_emulator.errors import UserError
+from gridhead_tools.boards.connection import Connection, Progress
+from gridhead_tools.boards.release import CONFIG_PATH, Release, digest_of, mpy_version
+from gridhead_tools.boards.survey import check_chip, find_obstacle, read_facts
+from gridhead_tools.boards.update import (
+    STATE_PATH,
+    Update,
+    apply_update,
+    check_room,
+    plan_update,
+    read_holdings,
+    verify,
+)
+from gridhead_tools.site import Site
+from gridhead_tools.site.files import SITE_FILE
+from gridhead_tools.site.roster import Assignment, Roster, edit_roster, read_roster
+
+_YEAR_2026 = 1_767_225_600
+_SECONDS_PER_ERA = 4  # no board boots this often for long, and 2**29 of these last until 2094
+_ERAS_PER_BOARD = 1 << 20
+_MAX_FIRST_ERA = 1 << 29
+_BOOT_S = 10
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which node a board is to be. With neither field set, it stays the node that it is."""
+
+    node: str | None = None
+    next_free: bool = False
+
+    def among(self, site: Site, roster: Roster, board: str) -> str:
+        if self.node is not None:
+            return self.node
+        known = roster.of_board(board)
+        if known and known.node in site.layout.index:
+            return known.node
+        if not self.next_free:
+            raise UserError(
+                f"board {board} is not a node of this site yet; add --node ID or --next"
+            )
+        taken = {entry.node for entry in roster.current}
+        # Gateways first, so that each later board shows its readings as soon as it is done.
+        for node in (*site.settings.gateways, *site.layout.index):
+            if node not in taken:
+                return node
+        raise UserError(
+            f"all {len(site.layout)} nodes have boards; add a node to the site, "
+            "or name the one that this board replaces with --node ID"
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    node: str
+    board: str
+    update: Update
+    replaced: str | None  # the board that was this node before
+    booted: bool  # False where the port went away with the reset, as native USB does
+
+
+def deploy(connection: Connection, release: Release, choice: Choice, progress: Progress) -> Outcome:
+    site, port = release.site, connection.port
+    facts = read_facts(connection)
+    if obstacle := find_obstacle(facts, mpy_version()):
+        raise UserError(f"cannot deploy to the board at {port}: {obstacle}")
+    holdings = read_holdings(connection)
+    era, key = connection.evaluate(f"(field({STATE_PATH!r}, 'era'), key_digest({CONFIG_PATH!r}))")
+    era = era if type(era) is int and 0 < era < 2 * _MAX_FIRST_ERA else 0
+    # Under another key, the number of the last command seen would only get in the way.
+    other_key = key not in ("", digest_of(site.settings.key.hex().encode()))
+    # The claim is stored before the copy, so that --next on another port takes another node.
+    with edit_roster(site.directory) as roster:
+        node = choice.among(site, roster, facts.mac)
+        check_chip(facts.chip, site.profile_of(node), port)
+        before = roster.of_node(node)
+        entry = roster.assign(node, site.layout.find(node) + 1, facts.mac)
+        if other_key or not 0 < entry.first_era <= era:
+            entry.first_era = max(era + 1, _unused_era(roster, entry))
+        files = release.files_of(node, entry.first_era, frozen=bool(facts.frozen))
+        update = plan_update(holdings, files, facts, forget_state=other_key)
+        check_room(update, holdings, facts, port)
+        if update.staged:
+            entry.release = ""
+    progress(f"Board {facts.mac} ({facts.chip}, MicroPython {facts.micropython}) is node {node}.")
+    if before is not entry or other_key:
+        connection.run("machine.RTC().memory(b'')")  # another node's readings and schedule
+    apply_update(connection, update, holdings, progress)
+    verify(connection, files)
+    connection.restart()
+    booted = _await_boot(connection, node)
+    with edit_roster(site.directory) as roster:
+        if finished := roster.of_board(facts.mac):
+            finished.release = release.digest_of(node)
+            finished.time = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    replaced = before.board if before and before.board != facts.mac else None
+    return Outcome(node, facts.mac, update, replaced, booted)
+
+
+def node_states(release: Release) -> list[tuple[str, str, Assignment | None]]:
+    """Each node's id, its state and its board; then the boards whose node has left the site."""
+    site = release.site
+    entries = {entry.node: entry for entry in read_roster(site.directory).current}
+    states = []
+    for node in site.layout.index:
+        entry = entries.pop(node, None)
+        if entry is None:
+            state = "no board"
+        elif not entry.release:
+            state = "unfinished"
+        else:
+            state = "current" if entry.release == release.digest_of(node) else "out of date"
+        states.append((node, state, entry))
+    return states + [(node, "removed", entry) for node, entry in entries.items()]
+
+
+def _unused_era(roster: Roster, entry: Assignment) -> int:
+    """Above any that this node has used. The clock serves when the roster has been lost."""
+    by_clock = min((int(time.time()) - _YEAR_2026) // _SECONDS_PER_ERA, _MAX_FIRST_ERA)
+    highest = roster.highest_era(entry.node, entry.number)
+    return max(1, by_clock, highest + _ERAS_PER_BOARD if highest else 0)
+
+
+def _await_boot(connection: Connection, node: str) -> bool:
+    failed = False
+    for line in connection.console(_BOOT_S):
+        if "# gridhead " in line and ": node " in line:
+            return True
+        if "# error: " in line or (failed and "Error" in line.partition(":")[0]):
+            raise UserError(
+                f"node {node} is installed but did not start ({line.split('# error: ')[-1]}); "
+                f"check {SITE_FILE}, and run `gridhead doctor --port {connection.port}`"
+            )
+        failed = failed or "Traceback" in line
+    return False

@@ -1,0 +1,161 @@
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from gridhead_emulator.errors import UserError
+from gridhead_emulator.virtual_board.board import WATCHDOG_RESET
+from tests.emulator.virtual_boards import (
+    boot,
+    mpremote,
+    new_air,
+    printed,
+    put,
+    virtual_board,
+    wait_for,
+)
+from tests.real_micropython import require_micropython
+
+RADIO = """
+import espnow, network, time
+station = network.WLAN(network.STA_IF)
+station.active(True)
+station.config(channel={channel})
+radio = espnow.ESPNow()
+radio.active(True)
+"""
+LISTENER = (
+    RADIO
+    + """
+print("listening")
+while True:
+    print("heard", radio.recv(-1)[1].decode())
+"""
+)
+
+
+def address(board):
+    return "127.0.0.1", int(board.url.rpartition(":")[2])
+
+
+def test_files_go_to_the_image_and_never_to_the_host(tmp_path):
+    image = tmp_path / "flash.img"
+    (tmp_path / "note.txt").write_text("kept")
+    with virtual_board(image) as board:
+        assert mpremote(board, "exec", "import os; print(os.listdir('/'))").strip() == "[]"
+        mpremote(board, "fs", "cp", tmp_path / "note.txt", ":/gridhead-test-note.txt")
+        first_mac = board.mac
+    assert not os.path.exists("/gridhead-test-note.txt")
+    assert image.stat().st_mode & 0o077 == 0
+    with virtual_board(image) as board:
+        assert mpremote(board, "fs", "cat", ":/gridhead-test-note.txt") == "kept"
+        assert board.mac == first_mac
+
+
+def test_a_damaged_image_stops_the_board_and_is_not_formatted(tmp_path):
+    image = tmp_path / "flash.img"
+    content = b"\0" * 8 + b"littlefs" + b"\0" * (65536 - 16)
+    image.write_bytes(content)
+    with pytest.raises(UserError, match="did not start"), virtual_board(image):
+        pass
+    assert image.read_bytes() == content
+
+
+def test_another_kind_of_file_is_not_taken_for_an_image(tmp_path):
+    (tmp_path / "thesis.txt").write_text("years of work")
+    with pytest.raises(UserError, match="not a littlefs image"):
+        virtual_board(tmp_path / "thesis.txt")
+    assert (tmp_path / "thesis.txt").read_text() == "years of work"
+
+
+def test_an_image_and_a_port_serve_one_user_at_a_time(tmp_path):
+    with virtual_board(tmp_path / "flash.img") as board:
+        with pytest.raises(UserError, match="another virtual board"):
+            virtual_board(tmp_path / "flash.img")
+        with pytest.raises(UserError, match="pick another"):
+            virtual_board(tcp_port=address(board)[1])
+        with (
+            socket.create_connection(address(board)),
+            socket.create_connection(address(board), timeout=30) as second,
+        ):
+            assert second.recv(1) == b""
+
+
+def test_reset_causes_and_rtc_memory_follow_an_esp32():
+    main = """
+import machine
+rtc = machine.RTC()
+count = len(rtc.memory())
+print("boot", machine.reset_cause(), count)
+rtc.memory(bytes(count + 1))
+if count == 0:
+    machine.deepsleep(50)
+if count == 1:
+    machine.reset()
+if count == 2:
+    machine.WDT(timeout=100)
+"""
+    with virtual_board() as board:
+        put(board, {"main.py": main})
+        board.power_cycle()
+        wait_for(lambda: len(printed(board, "boot ")) == 4)
+        assert printed(board, "boot ") == ["1 0", "4 1", "2 2", "3 3"]
+        assert boot(board, "boot ") == "1 0"
+
+
+def test_the_watchdog_outlives_an_interrupt_and_a_soft_reset():
+    with virtual_board() as board:
+        mpremote(board, "exec", "import machine; machine.WDT(timeout=1500)", "+", "soft-reset")
+        wait_for(lambda: WATCHDOG_RESET in board.resets)
+
+
+@pytest.mark.parametrize("reset_on_connect", [False, True])
+def test_a_sleeping_board_hears_nothing_until_it_is_reset(reset_on_connect):
+    with virtual_board(reset_on_connect=reset_on_connect) as board:
+        put(
+            board, {"main.py": "import machine\nprint('up')\nmachine.lightsleep(1500)\nprint('on')"}
+        )
+        board.power_cycle()
+        wait_for(lambda: board.asleep)
+        board.resets.clear()
+        with socket.create_connection(address(board)) as port:
+            if not reset_on_connect:
+                port.send(b"\x03")
+            wait_for(lambda: "on" in board.console)
+        assert list(board.resets) == ([1] if reset_on_connect else [])
+
+
+def test_frames_reach_only_the_same_air_and_channel():
+    air = new_air()
+    with (
+        virtual_board(air=air) as sender,
+        virtual_board(air=air) as near,
+        virtual_board(air=air) as other_channel,
+        virtual_board() as other_air,
+    ):
+        for board, channel in ((near, 6), (other_channel, 1), (other_air, 6)):
+            put(board, {"main.py": LISTENER.format(channel=channel)})
+            boot(board, "listening")
+        macs = [b"\xff" * 6, near.mac, other_channel.mac, other_air.mac]
+        sends = f"for i, m in enumerate({macs}): radio.add_peer(m); print(radio.send(m, str(i)))"
+        answers = mpremote(sender, "exec", RADIO.format(channel=6) + sends)
+        assert answers.split() == ["True", "True", "False", "False"]
+        wait_for(lambda: printed(near, "heard ") == ["0", "1"])
+        assert printed(other_channel, "heard ") == printed(other_air, "heard ") == []
+
+
+def test_the_command_prints_its_port_first_and_ends_cleanly():
+    require_micropython()
+    command = [sys.executable, "-m", "gridhead_tools", "virtual-board", "--air", new_air()]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            board = type("Served", (), {"url": process.stdout.readline().strip()})
+            assert board.url.startswith("socket://127.0.0.1:")
+            put(board, {"main.py": "print('hello')"})
+            mpremote(board, "reset")
+            assert process.stdout.readline() == "hello\n"
+        finally:
+            process.terminate()
+    assert process.returncode == 0
