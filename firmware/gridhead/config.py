@@ -15,7 +15,7 @@ MAX_COST = const(60000)
 MAX_NAME_BYTES = const(48)
 MAX_PERIOD_S = const(21600)
 MAX_EPOCH_S = const(259200)
-DEFAULT_REFINE_ROUNDS = const(32)
+DEFAULT_REFINE_ROUNDS = const(36)
 
 
 class ConfigError(ValueError):

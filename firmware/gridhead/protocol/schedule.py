@@ -15,6 +15,8 @@ _SHORTEST_SLEEPING_PERIOD_S = const(10)
 _LONGEST_CYCLE_S = const(300)  # a lost node listens for a whole cycle, so it must stay short
 _UNKNOWN = const(-1)
 _MIN_GUARD_MS = const(12)
+_MIN_TRANSIT_MS = const(3)
+_FIRST_ERROR_MS = const(20)
 _MAX_SKEW_PPM = const(30000)
 _MAX_SLEPT_MS = const(0x1000000)
 
@@ -54,22 +56,25 @@ class Schedule:
             return _MIN_GUARD_MS + asleep_ms // 45  # 2.2%
         return _MIN_GUARD_MS + 2 * self._error_ms + asleep_ms // 3000
 
-    def follow(self, start: int, period_s: int, elect_at: int, same_source: bool) -> None:
-        """Take the gateway's word for when the present cycle began."""
+    def follow(self, latest: int, trip_ms: int, period_s: int, same_source: bool) -> None:
+        """The parent says that this cycle began at `latest`, or up to `trip_ms` before."""
         half_ms = self.cycle_ms // 2
-        error_ms = (diff(start, self.start) + half_ms) % self.cycle_ms - half_ms
+        late_ms = (diff(latest, self.start) + half_ms) % self.cycle_ms - half_ms
+        known = self._error_ms != _UNKNOWN
+        # An answer that queued on the way says little, so the own estimate stands if it can.
+        margin_ms = min(_MIN_TRANSIT_MS, trip_ms // 2)
+        transit_ms = max(margin_ms, min(late_ms, trip_ms - margin_ms)) if known else trip_ms // 2
+        error_ms = late_ms - transit_ms
         slept_s = self._slept_ms // 1000
         if same_source and slept_s >= 4:
-            known = self._error_ms != _UNKNOWN
-            if abs(error_ms) > 2 * self.guard_ms() + 50:
+            if abs(error_ms) > 2 * self.guard_ms() + 100:
                 self._error_ms = _UNKNOWN  # a jump says nothing of the rate: measure it anew
             else:
-                skew_ppm = self.skew_ppm + error_ms * 1000 // slept_s // (2 if known else 1)
+                skew_ppm = self.skew_ppm + error_ms * 1000 // slept_s // (3 if known else 1)
                 self.skew_ppm = max(-_MAX_SKEW_PPM, min(skew_ppm, _MAX_SKEW_PPM))
-                first_ms = 10 + abs(error_ms) // 40
+                first_ms = _FIRST_ERROR_MS + abs(error_ms) // 40
                 self._error_ms = max(abs(error_ms), self._error_ms * 3 // 4) if known else first_ms
         self._slept_ms = 0
-        self.start = start
-        self.elect_at = elect_at
+        self.start = add(latest, -transit_ms)
         if period_s != self.period_s:
             self.set_period(period_s)

@@ -105,7 +105,7 @@ class Children:
         child.missed = 0
         child.flags = flags
         # Relays go first, since their own children wait for them.
-        later_ms = 40 + 14 * child.rank if flags & wire.LEAF else 22 + 9 * (child.rank % 3)
+        later_ms = 60 + 16 * child.rank if flags & wire.LEAF else 32 + 11 * (child.rank % 3)
         child.slot_ms = min(slot_ms + later_ms, 0xFFFF)
         if flags & wire.MORE or not (taken and route.fresh):
             if self.wait_ms(now) < _PROMISE_MS:

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from gridhead.protocol.schedule import Schedule
     from gridhead.protocol.stream import Stream
 
-_TRANSIT_MS = const(4)  # from writing the time into a frame to reading it
 _SURE_MS = const(60)  # with a guard below this, retries are cheaper than calling early
 _LINGER_MS = const(16)  # for a lost neighbour that overheard the call
 _PARENT_LINGER_MS = const(70)  # in case the last ACK was lost
@@ -248,7 +247,8 @@ class Collector:
         count, session, received, committed, slot_ms = unpack_from(
             wire.ACK_FIELDS, frame, HEADER_BYTES
         )
-        if not self.upstream.expects(count, session):
+        trip_ms = self.upstream.round_trip_ms(count, session, now)
+        if trip_ms < 0:
             return
         at = HEADER_BYTES + wire.ACK_BYTES
         plan = unpack_from(wire.PLAN, frame, at)
@@ -269,19 +269,18 @@ class Collector:
         if len(frame) >= at + wire.PLAN_BYTES + COMMAND_BYTES + TAG_BYTES:
             self._commands.receive(frame, at + wire.PLAN_BYTES)
         if flags & wire.FRESH and (route.fresh or not self.attached or plan[2] != route.wave):
-            self._follow(plan, slot_ms, now)
+            self._follow(plan, slot_ms, trip_ms, now)
         self.upstream.answered(moved, flags & wire.RESTART != 0, now)
         self._linger(_LINGER_MS, now)
 
-    def _follow(self, plan: tuple, slot_ms: int, now: int) -> None:
+    def _follow(self, plan: tuple, slot_ms: int, trip_ms: int, now: int) -> None:
         """Word from the gateway has come through the parent."""
         route, schedule = self.route, self._schedule
         _, hops, wave, root, period_s, into_ms, elect_in_ms, cost = plan
         self._slot_ms = slot_ms
         if not route.fresh or wave != route.wave:
-            then = add(now, -_TRANSIT_MS)
-            start = add(then, -into_ms)
-            schedule.follow(start, period_s, add(then, elect_in_ms), root == route.root)
+            schedule.follow(add(now, -into_ms), trip_ms, period_s, root == route.root)
+            schedule.elect_at = add(add(schedule.start, into_ms), elect_in_ms)
         route.cost = cost + route.penalties.get(route.parent, 0) // 2
         route.hops, route.wave, route.root = min(hops + 1, wire.NO_ROUTE), wave, root
         route.fresh = True

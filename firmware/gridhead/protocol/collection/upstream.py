@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 SILENT = const(-1)  # from step: the parent has not answered in this cycle
 _MAX_TRIES = const(9)
-_ANSWER_MS = const(24)
+_ANSWER_MS = const(28)
 _CALL_EVERY_MS = const(1000)
 _FRESH_WITHIN_MS = const(2200)  # long enough for a node higher up to find a new parent
 _REFUSED_FOR_MS = const(700)
@@ -44,10 +44,10 @@ class Upstream:
 
     def open_window(self, first_at: int, spread_ms: int) -> None:
         """Call from `first_at`; the parent's window is within `spread_ms` after that."""
-        self._due = self._called_at = self._moved_at = first_at
+        self._due = self._called_at = self._first_at = self._moved_at = first_at
         self._patient_until = add(first_at, spread_ms)
         self._spread_ms = spread_ms
-        self._tries = self._waits = self._first_count = self._sent = 0
+        self._tries = self._waits = self._first_count = self._last_count = self._sent = 0
         self._said_more = True
         self._answered = self.resting = False
 
@@ -74,14 +74,16 @@ class Upstream:
                     return wait_ms
         return self._call(flags, now)
 
-    def expects(self, count: int, session: int) -> bool:
-        """Whether an ACK answers a call that is still open, which no recording can."""
+    def round_trip_ms(self, count: int, session: int, now: int) -> int:
+        """At most how long an ACK took; -1 unless it answers an open call, as no recording can."""
         first = self._first_count
-        return (
-            self._tries > 0
-            and session == self._stream.session
-            and (count - first) & 0xFFFF <= (self._link.count - first) & 0xFFFF
-        )
+        if (
+            not self._tries
+            or session != self._stream.session
+            or (count - first) & 0xFFFF > (self._last_count - first) & 0xFFFF
+        ):
+            return -1
+        return diff(now, self._called_at if count == self._last_count else self._first_at)
 
     def answered(self, moved: int, restarted: bool, now: int) -> None:
         """The parent has taken `moved` more records."""
@@ -102,7 +104,7 @@ class Upstream:
     def _pause(self, too_long: bool, now: int) -> None:
         self.resting = too_long
         self._waits = min(self._waits + 1, 8)
-        self._due = add(now, 14 * self._waits + self._chance.below(12 * self._waits))
+        self._due = add(now, 20 * self._waits + self._chance.below(24 * self._waits))
 
     def _call(self, flags: int, now: int) -> int:
         stream, link = self._stream, self._link
@@ -115,15 +117,17 @@ class Upstream:
         if self._tries:
             flags |= wire.RETRY
         else:
-            self._first_count = link.count
+            self._first_count = link.count + 1
+            self._first_at = now
         position = stream.position & 0xFFFF
         head = pack(wire.DATA_FIELDS, flags, stream.session, position, self._commands.sequence)
         # The first call is broadcast: that is how a lost neighbour notices the window.
         link.send(DATA, head + packed, self._route.parent, not (self._answered or self._tries))
         self._said_more = bool(flags & wire.MORE)
         self._called_at = now
+        self._last_count = link.count
         self._tries += 1
-        jitter_ms = 8 * min(self._tries, _MAX_TRIES)
+        jitter_ms = 12 * min(self._tries, _MAX_TRIES)
         if not self._answered:
             jitter_ms += min(self._spread_ms // 6, 250)
         wait_ms = _ANSWER_MS + self.latency_ms + self._chance.below(jitter_ms)
