@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gridhead_tools.report.recorder import Recorder
 
 _PLOT_SUFFIXES = (".svg", ".png", ".pdf")
+_INPUTS = ("layout", "links", "scenario", "sensors")
 
 
 def add_report_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +39,10 @@ def start_recording(args: argparse.Namespace, network: "Network") -> "Recorder |
         raise UserError(f"cannot tell the format of {args.plot}; end it in .svg, .png or .pdf")
     if len({path.resolve() for path in paths}) < len(paths):
         raise UserError("--report, --plot and --frame-log name the same file; give each its own")
+    inputs = {Path(name).resolve() for flag in _INPUTS if (name := getattr(args, flag, None))}
     for path in paths:
+        if path.resolve() in inputs:
+            raise UserError(f"{path} is also an input, and would be lost; name another file")
         if path.is_dir() or not path.parent.is_dir():
             raise UserError(f"cannot write {path}; name a file in a folder that exists")
     from gridhead_tools.report.recorder import Recorder

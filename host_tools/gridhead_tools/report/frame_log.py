@@ -1,0 +1,85 @@
+"""Every frame that goes on the air, decoded: as text to read, or as JSON lines."""
+
+import json
+import struct
+from pathlib import Path
+from typing import Any
+
+from gridhead.protocol import frames
+from gridhead_emulator import Network, decode_collection, decode_election
+
+LOG_VERSION = 1
+_LINES_HELD = 2000
+
+
+def decode_frame(frame: bytes) -> dict[str, Any]:
+    """The envelope and the payload's fields. Nodes are numbers; the tag is not checked."""
+    if len(frame) < frames.HEADER_BYTES + frames.TAG_BYTES or frame[0] != frames.FORMAT:
+        return {"receiver": None, "kind": "foreign", "fields": {"malformed": frame.hex()}}
+    _, kind, _, receiver, era, count = struct.unpack_from(frames.HEADER, frame)
+    name, fields = _describe(kind, frame[frames.HEADER_BYTES : -frames.TAG_BYTES])
+    return {
+        "receiver": None if receiver == frames.EVERYONE else receiver,
+        "kind": name,
+        "era": era,
+        "count": count,
+        "fields": fields,
+    }
+
+
+def _describe(kind: int, payload: bytes) -> tuple[str, dict[str, Any]]:
+    of_election = frames.CHALLENGE < kind < frames.FIRST_COLLECTION
+    try:
+        return (decode_election if of_election else decode_collection).describe(kind, payload)
+    except ValueError:
+        return f"kind {kind}", {"malformed": payload.hex()}
+
+
+class FrameLog:
+    def __init__(self, path: Path, network: Network) -> None:
+        self._path = path
+        self._ids = [place.id for place in network.layout.places]
+        self._format = _json if path.suffix.lower() == ".jsonl" else _text
+        self._lines: list[str] = []
+        path.write_bytes(b"")
+        network.on_frame(self._note)
+
+    def flush(self) -> None:
+        with self._path.open("a", encoding="utf-8") as file:
+            file.writelines(self._lines)
+        self._lines.clear()
+
+    def _note(self, time_s: float, sender: int, frame: bytes) -> None:
+        entry = decode_frame(frame)
+        receiver = entry.pop("receiver")
+        known = receiver is not None and 0 < receiver <= len(self._ids)
+        envelope = {
+            "version": LOG_VERSION,
+            "time_s": round(time_s, 6),
+            "from": self._ids[sender],
+            "number": sender + 1,
+            "to": self._ids[receiver - 1] if known else receiver,
+            "bytes": len(frame),
+        }
+        self._lines.append(self._format(envelope | entry) + "\n")
+        if len(self._lines) >= _LINES_HELD:
+            self.flush()
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"), default=bytes.hex)
+
+
+def _text(entry: dict[str, Any]) -> str:
+    sender = f"{_word(entry['from'])}#{entry['number']}"
+    receiver = "*" if entry["to"] is None else _word(entry["to"])
+    fields = " ".join(f"{name}={_word(value)}" for name, value in entry["fields"].items())
+    return (
+        f"{entry['time_s']:13.6f}  {sender:>9} > {receiver:<5} {entry['kind']:<9} "
+        f"{entry['bytes']:3} B  {fields}"
+    )
+
+
+def _word(value: object) -> str:
+    """Plain words stand bare; quoting the rest keeps a frame to one line, whatever the names."""
+    return value if isinstance(value, str) and value.replace("_", "").isalnum() else _json(value)

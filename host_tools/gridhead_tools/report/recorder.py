@@ -1,0 +1,33 @@
+"""Listens to a running network, and writes the files that were asked for."""
+
+from pathlib import Path
+
+from gridhead_emulator import Network, Result
+from gridhead_tools.report.frame_log import FrameLog
+from gridhead_tools.report.timeline import Timeline
+
+
+class Recorder:
+    def __init__(
+        self, network: Network, report: Path | None, plot: Path | None, frame_log: Path | None
+    ) -> None:
+        self._network = network
+        self._report = (report, Timeline(network)) if report else None
+        self._plot = plot
+        self._frame_log = FrameLog(frame_log, network) if frame_log else None
+
+    def write(self, result: Result, optimum: float | None = None) -> None:
+        """Without an `optimum`, the report looks for one itself, for a few seconds."""
+        if self._frame_log:
+            self._frame_log.flush()
+        # These two are imported late because their libraries are slow to load.
+        if self._report:
+            from gridhead_tools.report.page import render_report
+
+            path, timeline = self._report
+            page = render_report(self._network, timeline, result, optimum)
+            path.write_text(page, encoding="utf-8")
+        if self._plot:
+            from gridhead_tools.report.plot import plot_clustering
+
+            plot_clustering(self._plot, result, self._network.settings.geometry, optimum)
