@@ -283,6 +283,8 @@ class Duty:
         self._heard = 1
         if config.follow_router and node.storage.get("channel") != collector.search.home:
             node.storage.put({"channel": collector.search.home})
+        if self.reporter.links:
+            self.reporter.add_links(now)
         head, period_s = collector.head(), self.schedule.period_s
         state = head << 14 ^ route.parent ^ commands.sequence ^ period_s << 7
         if self.reporter.is_due(state):
@@ -368,7 +370,8 @@ class Duty:
             if not collector.attached:
                 self.stream.restart()
                 self.stream.queue.clear()  # what it carried for others, they still hold
-            if not self.stream.queue and self.save(True):
+                self.reporter.links = b""
+            if not (self.stream.queue or self.reporter.links) and self.save(True):
                 node.clock.deep_sleep(duration_ms - self._boot_ms, schedule.skew_ppm)
         schedule.slept(duration_ms)
         node.clock.light_sleep(duration_ms, schedule.skew_ppm)

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 WATCHDOG_MS = const(60000)
 _MAX_WAIT_MS = const(20000)
-_MAX_FRAMES_A_STEP = const(96)
+_FRAMES_A_ROUND = const(96)
+_FRAMES_A_STEP = const(3)  # few, so that answers leave promptly and with the right time
 _ERROR_PAUSE_MS = const(200)
 _STRAIN_PER_ERROR = const(100)  # each clean step takes one off
 _MAX_STRAIN = const(350)
@@ -116,7 +117,7 @@ class Node:
             self.election_due = False
         election = self.election
         electing = self.electing
-        for _ in range(_MAX_FRAMES_A_STEP):
+        for _ in range(_FRAMES_A_STEP if self.wake_on_frame else _FRAMES_A_ROUND):
             frame = radio.receive()
             if frame is None:
                 break

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gridhead.protocol.stream import Stream
 
 _STATUS_EVERY = const(10)  # readings
+_LINK_TURNS = const(4)
 _LINK_BYTES = const(5)
 _LINKS_PER_RECORD = const(30)
 
@@ -23,8 +24,8 @@ class Reporter:
         self._number = config.number
         self._name = config.name.encode()
         self._stream = stream
-        self._status_at = self._told = 0
-        self._links = b""
+        self._status_at = self._links_at = self._told = 0
+        self.links = b""  # yet to be sent
 
     def add_reading(self, values: dict, now: int) -> "list[str]":
         """Gives the names of the values that could not go."""
@@ -40,7 +41,8 @@ class Reporter:
         for number, heard, sent, rssi, _ in links:
             scale = sent // 256 + 1
             parts.append(pack(records.LINK_FIELDS, number, heard // scale, sent // scale, rssi))
-        self._links = b"".join(parts)
+        self.links = b"".join(parts)
+        self._links_at = self.taken + 2 + self._number % _LINK_TURNS
 
     def is_due(self, state: int) -> bool:
         """`state` is any number that changes when the status does."""
@@ -52,9 +54,12 @@ class Reporter:
         self._told = state
         # Nodes take turns, so that no one cycle carries every status.
         self._status_at = self.taken + _STATUS_EVERY - (self.taken + self._number) % _STATUS_EVERY
+
+    def add_links(self, now: int) -> None:
+        """In turns too: just after an election the tree has enough to carry."""
         size = _LINK_BYTES * _LINKS_PER_RECORD
-        while self._links and self.tell(records.LINKS, self._links[:size], now):
-            self._links = self._links[size:]
+        if self.taken >= self._links_at and self.tell(records.LINKS, self.links[:size], now):
+            self.links = self.links[size:]
 
     def tell(self, schema: bytes, content: bytes, now: int) -> bool:
         """Send a record once; unlike a reading, it is not held for a second try."""

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 MAX_CHILDREN = const(72)
 _MAX_MARKS = const(4)
 _MAX_MISSED = const(2)
-_LATE_MS = const(450)  # past its slot, a child is given up for this cycle
-_PROMISE_MS = const(1600)  # a child that will be back calls every second
+_LATE_MS = const(800)  # past its slot, a child is given up for this cycle
+_PROMISE_MS = const(1800)  # a child that will be back calls every second
 _NO_SESSION = const(-1)
 
 
@@ -42,6 +42,7 @@ class Children:
         self._max_members = max_members
         self._awaited: set[int] = set()
         self._wait_until = 0
+        self.early = False  # a child has called before there was word from the gateway
 
     def clear(self) -> None:
         self.table = {}
@@ -68,6 +69,7 @@ class Children:
             else:
                 latest_ms = max(latest_ms, child.slot_ms)
         self._awaited = set(self.table)
+        self.early = False
         self._wait_until = add(start, latest_ms + 2 * guard_ms + _LATE_MS)
 
     def first_slot_ms(self, own_ms: int) -> int:
@@ -102,6 +104,7 @@ class Children:
         repeated = (child.received - position) & 0xFFFF
         known = session == child.session and repeated < 0x8000
         taken = known and self._take(child, records[repeated:], now)
+        self.early = self.early or not route.fresh
         child.missed = 0
         child.flags = flags
         # Relays go first, since their own children wait for them.

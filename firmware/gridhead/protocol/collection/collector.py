@@ -286,6 +286,9 @@ class Collector:
         route.fresh = True
         if not self.attached:
             self._joined(now)
+        elif self.children.early:
+            self.children.early = False
+            route.offer(1, now)
         self._plan_window()
 
     def _joined(self, now: int) -> None:
@@ -305,6 +308,8 @@ class Collector:
 
     def _take_offer(self, sender: int, frame: bytes, now: int) -> None:
         route = self.route
+        if sender == route.parent:
+            self.upstream.hurry(15 if self.children.table else 120, now)
         if route.parent and not self.attached or not route.is_near(frame):
             return
         plan = unpack_from(wire.PLAN, frame, HEADER_BYTES + wire.POSITION_BYTES)

@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     from gridhead.protocol.stream import Stream
 
 SILENT = const(-1)  # from step: the parent has not answered in this cycle
-_MAX_TRIES = const(9)
+_MAX_TRIES = const(8)
 _ANSWER_MS = const(28)
 _CALL_EVERY_MS = const(1000)
-_FRESH_WITHIN_MS = const(2200)  # long enough for a node higher up to find a new parent
-_REFUSED_FOR_MS = const(700)
+_FRESH_WITHIN_MS = const(2600)  # long enough for a node higher up to find a new parent
+_REFUSED_FOR_MS = const(1200)
 _BATCH = const(8)  # about a frameful of records
 
 
@@ -46,7 +46,6 @@ class Upstream:
         """Call from `first_at`; the parent's window is within `spread_ms` after that."""
         self._due = self._called_at = self._first_at = self._moved_at = first_at
         self._patient_until = add(first_at, spread_ms)
-        self._spread_ms = spread_ms
         self._tries = self._waits = self._first_count = self._last_count = self._sent = 0
         self._said_more = True
         self._answered = self.resting = False
@@ -101,10 +100,16 @@ class Upstream:
         else:
             self._waits = 0
 
+    def hurry(self, within_ms: int, now: int) -> None:
+        """The parent now has the word that this node was waiting for."""
+        if self._waits and not self._tries and diff(self._due, now) > within_ms:
+            self._due = add(now, self._chance.below(within_ms))
+
     def _pause(self, too_long: bool, now: int) -> None:
         self.resting = too_long
-        self._waits = min(self._waits + 1, 8)
-        self._due = add(now, 20 * self._waits + self._chance.below(24 * self._waits))
+        self._waits = min(self._waits + 1, 4)
+        pause_ms = 25 << self._waits
+        self._due = add(now, pause_ms + self._chance.below(pause_ms))
 
     def _call(self, flags: int, now: int) -> int:
         stream, link = self._stream, self._link
@@ -127,9 +132,7 @@ class Upstream:
         self._called_at = now
         self._last_count = link.count
         self._tries += 1
-        jitter_ms = 12 * min(self._tries, _MAX_TRIES)
-        if not self._answered:
-            jitter_ms += min(self._spread_ms // 6, 250)
-        wait_ms = _ANSWER_MS + self.latency_ms + self._chance.below(jitter_ms)
+        # Doubling, or the retries of many children would keep their parent too busy to answer.
+        wait_ms = _ANSWER_MS + self.latency_ms + self._chance.below(16 << min(self._tries, 4))
         self._due = add(now, wait_ms)
         return wait_ms
