@@ -11,9 +11,8 @@ from gridhead_emulator.fakes import signals
 from gridhead_emulator.fakes.board import Board
 from gridhead_emulator.fakes.signals import Reset
 
-# What the firmware shows after each step.
-_shown = attrgetter("head", "parent", "backbone", "electing", "boot", "taken")
-_NOTHING_SHOWN = (0, 0, False, False, 0, 0)
+_role_of = attrgetter("head", "parent", "backbone", "electing")
+_NO_ROLE = (0, 0, False, False)
 
 
 class FirmwareCrash(RuntimeError):
@@ -40,8 +39,7 @@ class Device:
         self.board = board
         self.firmware: Any = None  # the latest; it stays readable after a reset
         self.alive = True
-        self.head = self.parent = 0
-        self.backbone = self.electing = False
+        self.watched = True  # the observer needs each change of role, which is slow to look for
         self.died_at_s: float | None = None
         self.resets: Counter[str] = Counter()
         self.steps = 0
@@ -52,9 +50,26 @@ class Device:
         self._watchdog = board.machine.watchdog
         self._running = False
         self._due = math.inf  # an event for any other time is stale
-        self._shown: tuple[Any, ...] = _NOTHING_SHOWN
+        self._role: tuple[Any, ...] = _NO_ROLE
+        self._boot_number = self._taken = 0
         self._lines: list[str] = []
         board.on_console = self._lines.append
+
+    @property
+    def head(self) -> int:
+        return self._present_role()[0]
+
+    @property
+    def parent(self) -> int:
+        return self._present_role()[1]
+
+    @property
+    def backbone(self) -> bool:
+        return bool(self._present_role()[2])
+
+    @property
+    def electing(self) -> bool:
+        return bool(self._present_role()[3])
 
     def report(self) -> dict[str, Any]:
         """The firmware's own account of itself; empty before it first boots."""
@@ -78,10 +93,37 @@ class Device:
     def nudge(self) -> None:
         """Something has arrived: step now, if the firmware waits for that."""
         if self._driver.on_arrival is not None:
-            due = max(self._scheduler.now, self.board.now)
-            if due < self._due:
-                self._due = due
-                self._scheduler.at(due, self._wake)
+            scheduler, free_at = self._scheduler, self.board.now
+            if free_at <= scheduler.now < self._due:
+                self._due = scheduler.now
+                scheduler.soon(self._wake)
+            elif scheduler.now < free_at < self._due:
+                self._due = free_at
+                scheduler.at(free_at, self._wake)
+
+    def observe(self) -> None:
+        """Tell the observer what the firmware has done since the last time."""
+        if self._running:
+            boot, taken = self.firmware.boot, self.firmware.taken
+            known = self._taken if boot == self._boot_number else 0
+            self._boot_number, self._taken = boot, taken
+            if taken > known:
+                self._observer.took_readings(self, boot, known + 1, taken)
+            if (role := _role_of(self.firmware)) != self._role:
+                self._take_role(role)
+        if self._lines:
+            lines = self._lines[:]
+            self._lines.clear()
+            self.board.output.extend(lines)
+            for line in lines:
+                self._observer.printed(self, line)
+
+    def _present_role(self) -> tuple[Any, ...]:
+        return _role_of(self.firmware) if self._running and not self.watched else self._role
+
+    def _take_role(self, role: tuple[Any, ...]) -> None:
+        self._role = role
+        self._observer.changed(self)
 
     def _schedule(self, time_s: float) -> None:
         due = min(time_s, self._watchdog.deadline, self.board.meter.empty_at)
@@ -131,38 +173,25 @@ class Device:
             self._scheduler.at(due, self._wake)
         else:
             self._schedule(due)
-        if _shown(firmware) != self._shown or self._lines:
-            self._observe()
+        if (
+            firmware.taken != self._taken
+            or self._lines
+            or (self.watched and _role_of(firmware) != self._role)
+        ):
+            self.observe()
 
     def _start(self) -> None:
         self.board.start_up()
         self.firmware = self._boot(self.board)
         self._running = True
-        boot, taken = _shown(self.firmware)[4:]
         # If its count of readings went back, the books must hear of those numbers again.
-        known = min(taken, self._shown[5]) if boot == self._shown[4] else 0
-        self._shown = (*self._shown[:4], boot, known)
+        boot, taken = self.firmware.boot, self.firmware.taken
+        self._taken = min(taken, self._taken) if boot == self._boot_number else 0
+        self._boot_number = boot
         self._observer.booted(self)
 
-    def _observe(self) -> None:
-        if self._running:
-            before = self._shown
-            self._shown = shown = _shown(self.firmware)
-            boot, taken = shown[4:]
-            known = before[5] if boot == before[4] else 0
-            if taken > known:
-                self._observer.took_readings(self, boot, known + 1, taken)
-            if shown[:4] != before[:4]:
-                self.head, self.parent, self.backbone, self.electing = shown[:4]
-                self._observer.changed(self)
-        lines = self._lines[:]
-        self._lines.clear()
-        for line in lines:
-            self.board.output.append(line)
-            self._observer.printed(self, line)
-
     def _restart(self, reset: Reset) -> None:
-        self._observe()
+        self.observe()
         self.resets[reset.why] += 1
         self._stop(reset.cause, reset.why)
         self._schedule(self.board.now + reset.off_s + self.board.profile.wake_ms / 1000)
@@ -174,14 +203,11 @@ class Device:
         self.board.radio.flush()
         if cause != signals.DEEP_SLEEP:
             self._observer.stopping(self, why)
-            self.head = self.parent = 0
-            self.backbone = self.electing = False
-            self._shown = (*_NOTHING_SHOWN[:4], *self._shown[4:])
-            self._observer.changed(self)
+            self._take_role(_NO_ROLE)
 
     def _crash(self, error: Exception) -> None:
         """A board would wait at its prompt until the watchdog, if armed, resets it."""
-        self._observe()
+        self.observe()
         self._driver.on_arrival = None
         self.board.radio.flush()
         self._schedule(math.inf)

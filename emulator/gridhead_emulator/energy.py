@@ -1,10 +1,13 @@
 """The charge that one board draws, state by state, and what its battery then reads."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
-from itertools import pairwise
+from operator import itemgetter
 
 SECONDS_PER_HOUR = 3600
+
+_charge_of = itemgetter(1)
 
 
 class Meter:
@@ -57,7 +60,8 @@ class Meter:
 def cell_millivolts(curve: Sequence[Sequence[int]], fraction: float) -> float:
     """The voltage at which `curve`, ascending pairs of (mV, permille), gives `fraction`."""
     permille = fraction * 1000
-    for (low_mv, low), (high_mv, high) in pairwise(curve):
-        if permille <= high and high > low:
-            return low_mv + (high_mv - low_mv) * max(0.0, permille - low) / (high - low)
-    return curve[-1][0]
+    above = bisect_left(curve, permille, key=_charge_of)
+    if above in (0, len(curve)):
+        return curve[above and -1][0]
+    (low_mv, low), (high_mv, high) = curve[above - 1], curve[above]
+    return low_mv + (high_mv - low_mv) * (permille - low) / (high - low)

@@ -124,7 +124,6 @@ class Transceiver:
         self.air = air
         self.index = index
         self.mac = b"\x02\0\0" + (index + 1).to_bytes(3, "big")
-        self.channel = 1
         self.awake_share = 1.0  # below 1 in modem sleep, or while scanning
         self.on_receive: Callable[[bytes, bytes, int], object] = lambda mac, frame, rssi: None
         self.on_sent: Callable[[bool], object] = lambda acknowledged: None
@@ -135,6 +134,8 @@ class Transceiver:
         # A step runs ahead of the scheduler, so being on is a span of time and not a flag.
         self.on_from = math.inf
         self.on_until = -math.inf
+        self._channel = 1
+        self._tuned = 0  # the channel while on, else 0: the one test that a sleeper costs
         self._busy_from = 0.0
         self._busy_until = 0.0
         self._hearing: Transceiver | None = None  # whose frame is arriving undisturbed
@@ -143,13 +144,26 @@ class Transceiver:
         self._arrived = False
         self._started = 0.0
         self._hearers: dict[bytes, Route] = {}
+        self._neighbours: list[Transceiver] = []
         self._peer: Transceiver | None = None
+
+    @property
+    def channel(self) -> int:
+        return self._channel
+
+    @channel.setter
+    def channel(self, channel: int) -> None:
+        self._channel = channel
+        self._tuned = self._tuned and channel
 
     def switch_on(self, time_s: float) -> None:
         self.on_from, self.on_until = time_s, math.inf
+        self._tuned = self._channel
 
     def switch_off(self, time_s: float) -> None:
         self.on_until = min(self.on_until, time_s)
+        self._tuned = 0
+        self._hearing = None
 
     def flush(self, computing_s: float = 0.0) -> None:
         """Start on the queue, whose first frame is held up by the step's computing."""
@@ -184,15 +198,17 @@ class Transceiver:
         """Fill the channel for every hearer, spoiling whatever they were receiving."""
         if self.routes is None:
             self.routes = self.air.routes_from(self.index)
+            self._neighbours = [route[0] for route in self.routes.values()]
         self._hearers = self.routes
         self._started = start
         self._hearing = None
         self.on_transmit(seconds)
         end = start + seconds
-        self._busy_until = max(self._busy_until, end)
-        channel = self.channel
-        for hearer, _, _ in self.routes.values():
-            if hearer.channel != channel:
+        if self._busy_until < end:
+            self._busy_until = end
+        channel = self._channel
+        for hearer in self._neighbours:
+            if hearer._tuned != channel:
                 continue
             if hearer._busy_until <= start:
                 hearer._hearing = self
@@ -236,13 +252,13 @@ class Transceiver:
         """How many hearers received the transmission that has just ended."""
         air = self.air
         draw, noise, interceptors = air.random, air.noise, air.interceptors
-        start, end, mac = self._started, air.scheduler.now, self.mac
+        start, mac = self._started, self.mac
         received = 0
         for hearer, chance, mean_rssi in routes:
             if hearer._hearing is not self:
                 continue
             hearer._hearing = None
-            if hearer.on_until < end or hearer.on_from > start:
+            if hearer.on_from > start:
                 continue
             chance *= hearer.awake_share
             if chance < 1.0 and draw() >= chance:
@@ -267,4 +283,5 @@ class Transceiver:
         self.queue.popleft()
         self._sending = False
         self.on_sent(success)
-        self.flush()
+        if self.queue:
+            self.flush()

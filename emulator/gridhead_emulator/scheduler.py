@@ -1,5 +1,6 @@
 """Virtual time: a queue of things to do, in seconds from the start of the run."""
 
+from collections import deque
 from collections.abc import Callable
 from heapq import heappop, heappush
 from itertools import count
@@ -13,6 +14,8 @@ class Scheduler:
         self._queue: list[tuple[float, int, Action]] = []
         self._order = count()  # equal times run first come, first served
         self._until = 0.0
+        self._soon: deque[Action] = deque()
+        self.soon = self._soon.append  # like `at` for the present time, and cheaper
 
     def at(self, time_s: float, action: Action) -> None:
         """Do `action` at a time that is not in the past."""
@@ -20,8 +23,12 @@ class Scheduler:
 
     def run_until(self, time_s: float) -> None:
         self._until = time_s
-        queue = self._queue
-        while queue and queue[0][0] <= self._until:
+        queue, soon = self._queue, self._soon
+        while True:
+            while soon:
+                soon.popleft()()
+            if not queue or queue[0][0] > self._until:
+                break
             self.now, _, action = heappop(queue)
             action()
         self.now = self._until

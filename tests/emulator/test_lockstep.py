@@ -67,7 +67,7 @@ def test_the_heap_is_measured_and_capped():
     with real_micropython(1, []) as runtime:
         network = Network(line(0), firmware=runtime, sensors=[]).run(0.3)
         node = network.node("a")
-        assert 4000 < node.firmware.live_heap() < 40_000
+        assert 2000 < node.firmware.live_heap() < 40_000
         node.board.flash.files["hoard"] = b""
         with pytest.raises(FirmwareCrash, match="MemoryError"):
             network.run(1)

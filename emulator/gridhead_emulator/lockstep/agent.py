@@ -52,6 +52,8 @@ class Agent(Wire):
         self._errors: dict[str, Any] = {}
         self._node: Any = None
         self._modules = list(sys.modules)
+        self._own_bytes = 0
+        self._own_bytes = self.live_heap()
 
     def refer(self, value: "Any") -> "Any":
         if type(value) is Remote:
@@ -117,7 +119,7 @@ class Agent(Wire):
 
     def live_heap(self) -> int:
         gc.collect()
-        return gc.mem_alloc()  # type: ignore[attr-defined]
+        return gc.mem_alloc() - self._own_bytes  # type: ignore[attr-defined]
 
     def _shown(self) -> "Any":
         return self._node and [getattr(self._node, name) for name in self._attributes]

@@ -24,6 +24,7 @@ from gridhead_emulator.user_sensors import BOARD_MODULES, Sensors, sensor_source
 MAX_PROCESSES = 400
 HEAP_KB = 128
 GATEWAY_HEAP_KB = 160
+AGENT_KB = 9  # the code of agent.py and wire.py, which a board does not hold
 NODE_ENTRY = "gridhead.node:Node"
 
 _SHOWN = ("work", "wake_on_frame", "head", "parent", "backbone", "electing", "boot", "taken")
@@ -64,7 +65,8 @@ class MicroPythonRuntime:
 
     def __call__(self, board: Board) -> "RemoteNode":
         if board.index not in self._processes:
-            command = [*self._command, "-X", f"heapsize={self._heaps_kb[board.index]}k"]
+            heap_kb = self._heaps_kb[board.index] + AGENT_KB
+            command = [*self._command, "-X", f"heapsize={heap_kb}k"]
             self._processes[board.index] = Process(command, self._environment)
         process = self._processes[board.index]
         process.forget_objects()
@@ -97,7 +99,7 @@ class RemoteNode:
         return self.order("report")
 
     def live_heap(self) -> int:
-        """Bytes in use after a collection, the code and this runtime's own agent included."""
+        """Bytes in use after a collection, the firmware's code included."""
         return self.order("live_heap")
 
     def order(self, *order: Any) -> Any:
