@@ -1,11 +1,13 @@
 """Real elections and links, joined by a lossy broadcast. Runs on CPython and MicroPython."""
 
 import json
+from struct import pack, unpack_from
 
 from gridhead.config import RANGE_UNITS, Config
 from gridhead.protocol import ticks
 from gridhead.protocol.chance import Chance
-from gridhead.protocol.election import Election
+from gridhead.protocol.election import Election, wire
+from gridhead.protocol.frames import HEADER_BYTES, HELLO
 from gridhead.protocol.link import Link
 
 KEY = "00112233445566778899aabbccddeeff"
@@ -153,3 +155,54 @@ def scatter(air, count, side, seed=0, **settings):
     for _ in range(count):
         air.add(chance.below(side), chance.below(side), **settings)
     return air
+
+
+def hello(phase=0, x=0, y=0, group=0, serial=1, head=0, want=0, request=0, **more):
+    """A HELLO payload; `more` may give `opening`, `bid`, `answers` and `echoes`."""
+    answers = more.get("answers", b"")
+    fields = (more.get("opening", 2000), x, y, group, serial, phase, head, want, request)
+    fields += more.get("bid", (0,) * 7) + (len(answers) // wire.ANSWER_BYTES,)
+    return pack(wire.HELLO_FIELDS, *fields) + answers + more.get("echoes", b"")
+
+
+class Puppet:
+    """A holder of the site's key that says what a test tells it to."""
+
+    def __init__(self, number, station):
+        self.number, self.station = number, station
+        self.link = Link(number, station.config.key, lambda: 1)
+        self.serial = 0
+
+    def seal(self, kind, payload):
+        self.link.send(kind, payload)
+        return self.link.outgoing.pop()[1]
+
+    def say(self, live=True, rssi=-60, percent=100, **fields):
+        """Send a HELLO; a `live` one echoes the station's last stamp, and so is believed."""
+        link = self.station.link
+        self.serial = fields.pop("serial", self.serial + 1)
+        if live:
+            fields["echoes"] = pack(">HHHB", link.number, link.era, link.count, percent)
+        frame = self.seal(HELLO, hello(serial=self.serial & 255, **fields))
+        self.station.receive(frame, rssi, 0)
+        return frame
+
+
+def lone_station(**settings):
+    """An air with one node at the origin, which has sent its first frame."""
+    air = Air()
+    station = air.add(0, 0, **settings)
+    air.checking = False
+    air.run(1000, lambda: air.sent)
+    return air, station
+
+
+def next_hello(air):
+    """Run to the next HELLO. Returns its head, want, request and answers by node."""
+    air.frames = []
+    air.run(2000, lambda: air.frames)
+    frame = air.frames[0]
+    fields = unpack_from(wire.HELLO_FIELDS, frame, HEADER_BYTES)
+    start = HEADER_BYTES + wire.HELLO_BYTES
+    answers = dict(unpack_from(">HB", frame, start + 3 * n) for n in range(fields[-1]))
+    return fields[6:9] + (answers,)
