@@ -90,7 +90,7 @@ class Sampler:
         self.network.on_change(self._watch_gateway)
         self.set_batteries([place.battery for place in case.layout.places])
         # The first epoch is not counted: in it, nodes are still learning their clocks' drift.
-        self.network.elect()
+        self.network.elect().run(period_s)
 
     def set_batteries(self, fractions: Sequence[float]) -> None:
         for device, fraction in zip(self.network.devices, fractions, strict=True):
