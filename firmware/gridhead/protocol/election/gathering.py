@@ -24,7 +24,7 @@ _WORK_PER_ENTRY = const(14)
 class Gathering:
     def __init__(self, number: int) -> None:
         self.payloads: list[bytes] = []  # this node's list, ready to send
-        self.lists: dict[int, list[bytes]] = {}  # client: its parts, empty while missing
+        self.lists: dict[int, list[bytes]] = {}  # client: its payloads, each empty while missing
         self.clients: list[int] = []  # once solved
         self.cost = 0  # of the solution
         self._me = number
@@ -32,8 +32,7 @@ class Gathering:
     def hear(self, sender: int, frame: bytes, group: int) -> None:
         """Read a COSTS frame, and keep it if it is for `group`."""
         payload = frame[HEADER_BYTES:-TAG_BYTES]
-        part, parts, entries = payload[2], payload[3], payload[4:]
-        size = len(entries)
+        part, parts, size = payload[2], payload[3], len(payload) - 4
         if not (part < parts <= _MAX_PARTS and 0 < size <= _PART_BYTES) or size % _ENTRY_BYTES:
             raise ValueError("bad COSTS")
         if self.clients or payload[0] << 8 | payload[1] != group:
@@ -42,7 +41,7 @@ class Gathering:
             if len(self.lists) >= MAX_LISTS - (self._me not in self.lists):
                 return
             self.lists[sender] = [b""] * parts
-        self.lists[sender][part] = entries
+        self.lists[sender][part] = payload
 
     def make_list(self, group: int, opening: int, neighbours: "list[Peer]") -> None:
         """Fix this node's list, so that every copy of it is the same."""
@@ -51,10 +50,11 @@ class Gathering:
             if peer.bid[6] != FULL:
                 paid_for = peer.phase == DONE and peer.head == peer.number
                 entries += pack(">HHH", peer.number, peer.cost, 0 if paid_for else peer.opening)
-        parts = [entries[at : at + _PART_BYTES] for at in range(0, len(entries), _PART_BYTES)]
-        self.lists[self._me] = parts
-        for index, part in enumerate(parts):
-            self.payloads.append(pack(">HBB", group, index, len(parts)) + part)
+        parts = (len(entries) + _PART_BYTES - 1) // _PART_BYTES
+        self.lists[self._me] = self.payloads
+        for part in range(parts):
+            self.payloads.append(pack(">HBB", group, part, parts) + entries[:_PART_BYTES])
+            entries = entries[_PART_BYTES:]
 
     def has_all(self, mates: "list[Peer]") -> bool:
         return all(all(self.lists.get(peer.number, (b"",))) for peer in mates)
@@ -70,7 +70,7 @@ class Gathering:
         problem: list[tuple[Sequence[int], Sequence[int]]] = []
         work = 0
         for client in self.clients:
-            entries = b"".join(self.lists.pop(client))
+            entries = b"".join([payload[4:] for payload in self.lists.pop(client)])
             costs = {indices[client]: 0}
             for at in range(0, len(entries), _ENTRY_BYTES):
                 number, connection, to_open = unpack_from(">HHH", entries, at)

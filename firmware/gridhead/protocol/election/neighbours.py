@@ -14,7 +14,7 @@ from gridhead.protocol.election.wire import (
     find_entry,
 )
 from gridhead.protocol.frames import HEADER_BYTES, TAG_BYTES
-from gridhead.protocol.link import Link, stamp_of
+from gridhead.protocol.link import STAMP_BYTES, Link, stamp_of
 from gridhead.protocol.ticks import diff
 
 if TYPE_CHECKING:
@@ -34,21 +34,24 @@ _WORK_PER_PEER = const(25)
 
 
 class Peer:
-    """A node that was heard. What it says is kept only once it is `linked`."""
+    """A node that was heard. What it says is kept only once it is linked.
+
+    It is linked once it has proved that it is live and hears this node; only then has it a `bid`.
+    MicroPython's attribute table grows by a third at the 18th name, so rare ones stay on the class.
+    """
+
+    bid: "tuple[int, ...]" = ()  # refinement's fields of its last HELLO
+    cost = opening = group = phase = head = want = 0
+    heard = sent = serial = rssi_sum = last_round = 0
+    hears_me = 100  # percent
+    price = -1
+    owed = b""  # its latest stamp, once for each echo still to send
+    request = 0  # kept only if it is for this node
+    shunned = False  # it refused this node, or never answered
 
     def __init__(self, number: int, distance: int) -> None:
         self.number = number
         self.distance = distance
-        self.cost = self.opening = self.group = self.phase = 0
-        self.head = self.want = self.request = 0
-        self.bid: tuple[int, ...] = ()  # refinement's fields of its last HELLO
-        self.price = -1
-        self.linked = False  # proved live, and hears this node
-        self.shunned = False  # refused this node, or never answered
-        self.heard = self.sent = self.serial = self.rssi_sum = self.last_round = 0
-        self.hears_me = 100  # percent
-        self.stamp = b""
-        self.echoes_owed = 0
 
 
 class Neighbours:
@@ -88,23 +91,25 @@ class Neighbours:
             self.heard.append(peer)
         echo = find_entry(frame, self._me, echoes_at, end, ECHO_BYTES)
         believed = sender in self._link.trusted
-        if peer.distance <= self._reach or peer.linked or wants_me:
+        linked = bool(peer.bid)
+        if linked or wants_me or peer.distance <= self._reach:
             if echo >= 0:
                 believed = self._link.vouch(sender, frame, echo + 2)
             hears_me = echo >= 0 or wants_me
             # A phase that goes back is a new election there, perhaps in a new place.
-            if believed and (phase < peer.phase if peer.linked else hears_me):
-                peer.linked, peer.shunned = True, False
+            if believed and (phase < peer.phase if linked else hears_me):
+                linked = True
+                if peer.shunned:
+                    peer.shunned = False
                 peer.heard = 0  # the frames before this one may have been replays
                 self.place(peer, self._first_distance(x, y, rssi))
-            if believed and peer.linked:
-                peer.echoes_owed = 1 if echo >= 0 and frame[echo + 6] & ECHO_ME else 0
+            if believed and linked:
+                peer.owed = stamp_of(frame) if echo >= 0 and frame[echo + 6] & ECHO_ME else b""
             elif hears_me or self._seeking or phase < SETTLE:
-                peer.echoes_owed = 2
-            if peer.echoes_owed:
+                peer.owed = stamp_of(frame) * 2
+            if peer.owed:
                 self.echo_due = True
-        peer.stamp = stamp_of(frame)
-        if believed or not peer.linked:
+        if believed or not linked:
             missed = serial - peer.serial - 1 & 0xFF
             if missed > _MAX_MISSED or peer.sent > _MAX_SPAN or not peer.heard:
                 peer.heard = peer.sent = peer.rssi_sum = missed = 0
@@ -113,12 +118,14 @@ class Neighbours:
             peer.heard += 1
             peer.rssi_sum += rssi
             peer.last_round = self.round
-        if not (believed and peer.linked):
+        if not (believed and linked):
             return None
         if echo >= 0:
             peer.hears_me = min(100, frame[echo + 6] & 0x7F)
         peer.opening, peer.group, peer.phase = opening, group, phase
-        peer.head, peer.want, peer.request = head, want, request & 0x7F
+        peer.head, peer.want = head, want
+        if wants_me or head == self._config.number:
+            peer.request = request & 0x7F
         peer.bid = fields[9:16]
         at = find_entry(frame, self._me, answers_at, echoes_at, ANSWER_BYTES)
         self.answer = frame[at + 2] if at >= 0 else -1
@@ -138,7 +145,7 @@ class Neighbours:
 
     def quality(self, peer: Peer) -> int:
         """The delivery ratio of the worse direction in percent, or 0 if it is no neighbour."""
-        if not peer.linked or peer.distance > _IN_RANGE:
+        if not peer.bid or peer.distance > _IN_RANGE:
             return 0
         sent = peer.sent
         if peer.phase < SETTLE:  # it sends every round, so silence is loss
@@ -152,22 +159,20 @@ class Neighbours:
         first = self._turn % (len(self.heard) or 1)
         entries: list[bytes] = []
         reports = _REPORTS
-        self.echo_due = False
         for peer in self.heard[first:] + self.heard[:first]:
-            trusted = peer.number in self._link.trusted
-            if peer.echoes_owed:
-                self.echo_due = True
-            elif peer.linked and reports:
+            if not peer.owed:
+                if not (peer.bid and reports):
+                    continue
                 reports -= 1
-            else:
-                continue
             if len(entries) == room:
                 self._turn += room
                 break
-            peer.echoes_owed = max(0, peer.echoes_owed - 1)
-            flags = 100 * peer.heard // peer.sent | (0 if peer.linked and trusted else ECHO_ME)
-            entries.append(pack(">H4sB", peer.number, peer.stamp, flags))
-        self.echo_due = self.echo_due and len(entries) == room
+            flags = 100 * peer.heard // peer.sent
+            if not (peer.bid and peer.number in self._link.trusted):
+                flags |= ECHO_ME
+            entries.append(pack(">H4sB", peer.number, peer.owed, flags))
+            peer.owed = peer.owed[STAMP_BYTES:]
+        self.echo_due = len(entries) == room
         return b"".join(entries)
 
     def place(self, peer: Peer, distance: int) -> None:
@@ -194,7 +199,7 @@ class Neighbours:
         for peer in self.heard:
             # The number breaks ties, mixed with this node's so that both ends rank a link alike.
             rank = (peer.distance, peer.number ^ self._config.number, peer.number)
-            if peer.linked:
+            if peer.bid:
                 linked.append((peer.number not in needed,) + rank)
             else:
                 hopeless = peer.heard + self.round - peer.last_round > _PROVING_FRAMES

@@ -189,7 +189,8 @@ class Election:
             if handshake.limited or refinement.within_bound(mates, gathering.cost):
                 handshake.aim = refinement.bid[0]
                 for peer in usable:
-                    peer.shunned = False  # a head that was full may have a place now
+                    if peer.shunned:
+                        peer.shunned = False  # a head that was full may have a place now
             self._enter(wire.SETTLE)
 
     def _send(self, answers: bytes) -> None:
