@@ -121,13 +121,15 @@ class Duty:
         """A frame that is not the election's; `sender` is 0 if the link did not let it in."""
         if not self._planted:
             return
+        radio = self._node.radio
         if sender:
-            radio = self._node.radio
             radio.remember(sender)
             self.collector.receive(sender, frame, radio.rssi, now)
             self._news = True
         else:
-            self.collector.overhear(frame, now)
+            sender = self.collector.overhear(frame, now)
+            if sender:
+                radio.remember(sender, False)
 
     def collect(self, now: int) -> int:
         """The radio's work while no election runs."""
@@ -150,6 +152,7 @@ class Duty:
         if self._news:
             self._news = False
             self._take_news(now)
+        node.link.busy = node.radio.is_busy(now)
         wait_ms = collector.step(now)
         if self._gateway or self.commands.unheeded:
             self.stream.queue_own()

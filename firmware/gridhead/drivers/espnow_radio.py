@@ -3,6 +3,7 @@
 from gridhead.compat import TYPE_CHECKING, const
 from gridhead.drivers.errors import NeedsReset
 from gridhead.protocol.frames import MAX_FRAME_BYTES
+from gridhead.protocol.ticks import diff
 
 if TYPE_CHECKING:
     from gridhead.drivers.board import Board
@@ -13,6 +14,7 @@ _MAX_PEERS = const(16)  # the driver holds 20
 _MAX_ADDRESSES = const(72)
 _FAILURES_PER_RESTART = const(3)
 _FAILURES_PER_RESET = const(12)
+_STUCK_MS = const(400)
 _IDLE_MS = const(60000)
 
 
@@ -36,8 +38,9 @@ class EspNowRadio:
         self._slots: list = [None, bytearray(MAX_FRAME_BYTES), 0, 0]
         self._addresses: dict[int, bytes] = {}
         self._peers: list[bytes] = []
-        self._failures = 0
-        self._started = False
+        self._failures = self._never_answered = 0
+        self._started = self._unsent = False
+        self._unsent_since: int | None = None
 
     def open(self) -> None:
         # ESP-NOW started before the station has crashed boards, and sleep forgets the channel.
@@ -50,6 +53,8 @@ class EspNowRadio:
     def close(self) -> None:
         # ESP-NOW stays active: each start would ask a fragmented heap for a new ring.
         self._station.active(False)
+        sent, answered = self._espnow.stats()[:2]
+        self._never_answered = sent - answered
 
     def restart(self) -> None:
         """Restart ESP-NOW alone, so that a gateway keeps its access point."""
@@ -78,6 +83,7 @@ class EspNowRadio:
                 self._peers.append(address)
             self._espnow.send(address, frame, False)
             self._failures = 0
+            self._unsent, self._unsent_since = True, None
         except OSError:
             self._failures += 1
             self.counters["radio_errors"] += 1
@@ -100,12 +106,28 @@ class EspNowRadio:
         self.rssi = slots[2]
         return bytes(slots[1][:length])
 
-    def remember(self, number: int) -> None:
-        """The frame just received came from this node."""
+    def remember(self, number: int, surely: bool = True) -> None:
+        """The frame just received came from this node, or, unless `surely`, from a recording."""
         addresses = self._addresses
-        if number not in addresses and len(addresses) == _MAX_ADDRESSES:
+        if number in addresses:
+            if not surely:
+                return
+        elif len(addresses) == _MAX_ADDRESSES:
             addresses.clear()
         addresses[number] = bytes(self._slots[0])
+
+    def is_busy(self, now: int) -> bool:
+        """Whether frames still wait for the air."""
+        if not self._unsent:
+            return False
+        sent, answered = self._espnow.stats()[:2]
+        if self._unsent_since is None:
+            self._unsent_since = now
+        # The driver may never report on a frame that was queued when it stopped.
+        if sent - answered <= self._never_answered or diff(now, self._unsent_since) > _STUCK_MS:
+            self._never_answered = sent - answered
+            self._unsent = False
+        return self._unsent
 
     def step(self, now: int) -> int:
         return _IDLE_MS

@@ -12,7 +12,6 @@ from gridhead.compat import TYPE_CHECKING, const
 from gridhead.protocol.frames import (
     CHALLENGE,
     EVERYONE,
-    FIRST_COLLECTION,
     FIRST_TRUSTED,
     FORMAT,
     HEADER,
@@ -48,6 +47,7 @@ class Link:
         self.outgoing: list[tuple[int, bytes]] = []
         self.trusted: dict[int, bytes] = {}  # sender: its newest era and count
         self.sent = 0
+        self.busy = False  # the radio has yet to send frames that it was given
         self.dropped = {"short": 0, "foreign": 0, "corrupt": 0, "replayed": 0, "unproved": 0}
         self._digest = Signer(key).digest
         self._next_era = next_era
@@ -102,13 +102,17 @@ class Link:
         elif sender == self.number:
             return self._drop("replayed")
         elif kind >= FIRST_TRUSTED:
-            if kind >= FIRST_COLLECTION:
-                self.send(CHALLENGE, stamp_of(frame) + b"\1", sender)
+            if receiver != EVERYONE:
+                self.challenge(sender, frame)
             return self._drop("unproved")
         if kind == CHALLENGE:
             self._answer(sender, frame)
             return 0
         return sender
+
+    def challenge(self, sender: int, frame: bytes) -> None:
+        """Ask the sender of an authentic frame to prove that it is live."""
+        self.send(CHALLENGE, stamp_of(frame) + b"\1", sender)
 
     def is_authentic(self, frame: bytes) -> bool:
         return self._digest(frame[:-TAG_BYTES])[:TAG_BYTES] == frame[-TAG_BYTES:]

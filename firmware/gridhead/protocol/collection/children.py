@@ -60,17 +60,19 @@ class Children:
             if child.marks:
                 child.session = _NO_SESSION
 
-    def open_window(self, start: int, guard_ms: int) -> None:
+    def open_window(self, start: int, guard_ms: int, unsure_ms: int) -> None:
         latest_ms = 0
         for number, child in list(self.table.items()):
             child.missed += 1
             if child.missed > _MAX_MISSED + 1:
                 self.release(number)
             else:
-                latest_ms = max(latest_ms, child.slot_ms)
+                weak_ms = 2 * _LATE_MS if self._route.is_weak(number) else 0
+                drift_ms = unsure_ms if child.flags & wire.UNSURE else 0
+                latest_ms = max(latest_ms, child.slot_ms + weak_ms + drift_ms)
         self._awaited = set(self.table)
         self.early = False
-        self._wait_until = add(start, latest_ms + 2 * guard_ms + _LATE_MS)
+        self._wait_until = add(start, latest_ms + guard_ms + _LATE_MS)
 
     def first_slot_ms(self, own_ms: int) -> int:
         for child in self.table.values():
@@ -108,7 +110,7 @@ class Children:
         child.missed = 0
         child.flags = flags
         # Relays go first, since their own children wait for them.
-        later_ms = 60 + 16 * child.rank if flags & wire.LEAF else 32 + 11 * (child.rank % 3)
+        later_ms = 50 + 14 * child.rank if flags & wire.LEAF else 20 + 11 * (child.rank % 3)
         child.slot_ms = min(slot_ms + later_ms, 0xFFFF)
         if flags & wire.MORE or not (taken and route.fresh):
             if self.wait_ms(now) < _PROMISE_MS:

@@ -11,7 +11,16 @@ from gridhead.protocol.collection.route import Route
 from gridhead.protocol.collection.search import WINDOW_MS, Search
 from gridhead.protocol.collection.upstream import SILENT, Upstream
 from gridhead.protocol.commands import COMMAND_BYTES
-from gridhead.protocol.frames import ACK, DATA, HEADER_BYTES, OFFER, SEEK, TAG_BYTES
+from gridhead.protocol.frames import (
+    ACK,
+    CHALLENGE,
+    DATA,
+    HEADER_BYTES,
+    HELLO,
+    OFFER,
+    SEEK,
+    TAG_BYTES,
+)
 from gridhead.protocol.ticks import add, diff
 
 if TYPE_CHECKING:
@@ -23,9 +32,10 @@ if TYPE_CHECKING:
     from gridhead.protocol.schedule import Schedule
     from gridhead.protocol.stream import Stream
 
-_SURE_MS = const(60)  # with a guard below this, retries are cheaper than calling early
+_SURE_MS = const(400)  # with a guard above this, the parent is asked to wait longer
 _LINGER_MS = const(16)  # for a lost neighbour that overheard the call
 _PARENT_LINGER_MS = const(70)  # in case the last ACK was lost
+_RETRY_LINGER_MS = const(300)
 _HOLD_MS = const(1100)  # for a neighbour that seeks a route
 _MAX_HOLD_MS = const(6000)
 _GRACE_MS = const(700)  # an orphan keeps its children this long
@@ -64,6 +74,7 @@ class Collector:
         self.windows = 0
         self.next_period_s = 0  # a gateway changes it as a cycle begins, so that all hear at once
         self.rssi = self._slot_ms = self._head = self._stale = self._guard_ms = 0
+        self._lag_ms = 0  # how long after its slot this node usually has the gateway's word
         self._newcomer = self._scouting = self._told_rival = False
         self._open_at = schedule.start
         self.resume(schedule.start)
@@ -121,6 +132,8 @@ class Collector:
         hold_ms = max(children.wait_ms(now), diff(self._hold_until, now))
         if route.parent:
             flags = (hold_ms > 0) | (wire.HEAD if route.is_head else 0)
+            if self._guard_ms > _SURE_MS:
+                flags |= wire.UNSURE
             wait_ms = self.upstream.step(flags if children.table else flags | wire.LEAF, now)
             if wait_ms == SILENT or self.upstream.resting and not self.attached:
                 self._detach(150, _GRACE_MS, now)
@@ -150,17 +163,34 @@ class Collector:
         elif kind <= ACK:  # later kinds are for later versions
             raise ValueError("frame cut short")
 
-    def overhear(self, frame: bytes, now: int) -> None:
-        """A frame for another node, or from one not yet trusted."""
-        if self._link.outgoing and diff(self._hold_limit, now) > 0:
+    def overhear(self, frame: bytes, now: int) -> int:
+        """A frame that the link did not let in. Gives its sender if that is worth an answer."""
+        link, route = self._link, self.route
+        if len(frame) < HEADER_BYTES + TAG_BYTES:
+            return 0
+        kind, sender, receiver = unpack_from(">BHH", frame, 1)
+        mine = receiver == self._config.number
+        scouting = self._scouting and self.attached and diff(now, self._hold_limit) > 0
+        if not (mine or kind == SEEK or scouting or not self.attached):
+            return 0
+        if kind == HELLO or not link.is_authentic(frame):
+            return 0
+        if kind in (SEEK, OFFER):
+            # Only a stranger who can help or be helped: a challenge costs three frames.
+            useful = self.attached if kind == SEEK else scouting or not (route.parent or route.best)
+            if not useful or sender in link.trusted or not route.is_near(frame):
+                return 0
+            link.challenge(sender, frame)
+        elif not (mine and self.attached):
+            if scouting and diff(now, self._grace_until) > 0:
+                self._grace_until = add(now, 100)
+                link.send(SEEK, route.position + b"\0\0")
+            self.search.overheard(0 if mine else sender, now)
+        elif scouting and kind == CHALLENGE:
+            link.send(SEEK, route.position + b"\0\0", sender)
+        if link.outgoing and diff(self._hold_limit, now) > 0:
             self._linger(_PARENT_LINGER_MS, now)  # a challenge is under way
-        scouting = self.attached and diff(now, self._hold_limit) > 0 and self._scouting
-        if (scouting or not self.attached) and len(frame) > HEADER_BYTES + TAG_BYTES:
-            if frame[1] != SEEK and self._link.is_authentic(frame):
-                if scouting and diff(now, self._grace_until) > 0:
-                    self._grace_until = add(now, 30)
-                    self._link.send(SEEK, self.route.position + b"\0\0")
-                self.search.overheard(now)
+        return sender
 
     def _open_window(self, now: int) -> None:
         schedule, route, guard_ms = self._schedule, self.route, self._guard_ms
@@ -176,18 +206,16 @@ class Collector:
         if diff(now, self._awake_until) > 0:
             self._awake_until = now
             self._scouting = False
-        self.children.open_window(schedule.start, guard_ms)
+        self.children.open_window(schedule.start, guard_ms, cycle_ms // 25)
         if self._config.gateway:
             route.wave = (route.wave + 1) & 0xFF
             schedule.set_period(self.next_period_s or schedule.period_s)
         elif self.attached:
             self._stale = 0 if route.fresh else self._stale + 1
             route.fresh = False
-            early_ms = max(0, guard_ms - _SURE_MS)
-            first_at = add(schedule.start, self._slot_ms - early_ms)
-            self.upstream.open_window(first_at, early_ms + guard_ms)
+            self.upstream.open_window(add(schedule.start, self._slot_ms), guard_ms)
             if self._stale >= _MAX_STALE:
-                self._detach(150, 0, now)
+                self._detach(50, 0, now)
         elif not route.parent:
             self.search.lost += 1
             self.search.open_window(guard_ms, cycle_ms, now)
@@ -201,7 +229,7 @@ class Collector:
         elif self.children.table:
             offset_ms = self.children.first_slot_ms(self._slot_ms) - guard_ms
         else:
-            offset_ms = self._slot_ms - max(0, guard_ms - _SURE_MS)
+            offset_ms = self._slot_ms  # a leaf needs no guard: it calls until it is answered
         self._open_at = add(
             schedule.start, schedule.cycle_ms + max(offset_ms, -schedule.cycle_ms // 2)
         )
@@ -232,13 +260,15 @@ class Collector:
         lost = (
             not (self.attached or route.parent or route.best) and diff(now, self._grace_until) >= 0
         )
-        answer = self.children.serve(sender, frame, self._slot_ms, wire.LOST if lost else 0, now)
+        ready_ms = self._slot_ms + self._lag_ms
+        answer = self.children.serve(sender, frame, ready_ms, wire.LOST if lost else 0, now)
         if not answer:
             return
         if lost:
             self.children.release(sender)
         self._link.send(ACK, answer, sender)
-        self._linger(_PARENT_LINGER_MS * (3 if frame[HEADER_BYTES] & wire.RETRY else 1), now)
+        shaky = frame[HEADER_BYTES] & wire.RETRY or route.is_weak(sender)
+        self._linger(_RETRY_LINGER_MS if shaky else _PARENT_LINGER_MS, now)
         if len(self.children.table) == 1:
             self._plan_window()
 
@@ -277,6 +307,8 @@ class Collector:
         """Word from the gateway has come through the parent."""
         route, schedule = self.route, self._schedule
         _, hops, wave, root, period_s, into_ms, elect_in_ms, cost = plan
+        if self.attached and not route.fresh:
+            self._lag_ms += (max(0, min(into_ms - self._slot_ms, 300)) * 3 // 2 - self._lag_ms) // 4
         self._slot_ms = slot_ms
         if not route.fresh or wave != route.wave:
             schedule.follow(add(now, -into_ms), trip_ms, period_s, root == route.root)
@@ -335,7 +367,7 @@ class Collector:
         if sender == route.parent or not route.is_near(frame):
             return
         if wanted in (0, self._config.number):
-            route.offer(1, now)
+            route.offer(1, now, sender)
             if self.attached and diff(self._hold_limit, now) > 0:
                 self._hold_until = add(now, _HOLD_MS)
 

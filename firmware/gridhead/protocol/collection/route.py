@@ -10,7 +10,7 @@ from struct import pack, unpack_from
 from gridhead.compat import TYPE_CHECKING, const
 from gridhead.config import RANGE_UNITS
 from gridhead.protocol.collection import wire
-from gridhead.protocol.frames import HEADER_BYTES, OFFER
+from gridhead.protocol.frames import EVERYONE, HEADER_BYTES, OFFER
 from gridhead.protocol.ticks import add, diff
 
 if TYPE_CHECKING:
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 MAX_PENALTIES = const(72)
 _UNKNOWN_LINK = const(60)  # in the same units as a relay on a full battery, which costs 100
 _WORST_LINK = const(2000)
+_MAX_DOUBT = const(800)
+_WEAK_LINK = const(120)  # about half of its frames arrive
 _MAX_GAP = const(2)
 _HEAD_WAIT_MS = const(2500)
 _REACH = RANGE_UNITS + 2  # positions are rounded
@@ -40,7 +42,7 @@ class Route:
         self.position = pack(wire.POSITION, *(config.position or (0, 0)))
         self.weight = 100  # what this node costs as a relay
         self.penalties: dict[int, int] = {}
-        self._offer_at = self._attach_at = 0
+        self._offer_at = self._attach_at = self._seeker = 0
         self.begin(0, [])
 
     def begin(self, head: int, links: list) -> None:
@@ -84,6 +86,8 @@ class Route:
     def is_near(self, frame: bytes) -> bool:
         """Whether the sender of a SEEK or an OFFER is within range."""
         position = self._config.position
+        if len(frame) < HEADER_BYTES + wire.POSITION_BYTES:
+            return False
         if not position:
             return True
         x, y = unpack_from(wire.POSITION, frame, HEADER_BYTES)
@@ -101,13 +105,15 @@ class Route:
             and hops >= self.hops
         ):
             return
-        cost += self.penalties.get(sender, _UNKNOWN_LINK)
+        penalty = self.penalty(sender)
+        cost += penalty
         best = self.best
         if sender == self.favourite and not gap:
             delay_ms = self._chance.below(120)
         elif best is None or cost < best[0] and (best[1] != self.favourite or best[3]):
             # Dear routes wait longer, which gives cheap ones time to appear.
-            delay_ms = _HEAD_WAIT_MS if self.favourite else 90 + 130 * gap + self._chance.below(60)
+            delay_ms = _HEAD_WAIT_MS if self.favourite else 60 + 130 * gap
+            delay_ms += 2 * min(penalty, _MAX_DOUBT) + self._chance.below(60)
             if self.favourite and gap < _MAX_GAP and (best is None or cost < best[0] - 20):
                 self.offer(2, now)
         else:
@@ -115,6 +121,12 @@ class Route:
         if best is None or diff(self._attach_at, now) > delay_ms:
             self._attach_at = add(now, delay_ms)
         self.best = (cost, sender, hops + 1, gap, root, wave)
+
+    def penalty(self, number: int) -> int:
+        return self.penalties.get(number, _UNKNOWN_LINK)
+
+    def is_weak(self, number: int) -> bool:
+        return self.penalty(number) > _WEAK_LINK
 
     def attach_in(self, now: int) -> int:
         return diff(self._attach_at, now)
@@ -130,14 +142,17 @@ class Route:
         parent, penalties = self.parent, self.penalties
         if blame:
             if parent in penalties or len(penalties) < MAX_PENALTIES:
-                penalties[parent] = min(penalties.get(parent, _UNKNOWN_LINK) + blame, _WORST_LINK)
+                penalties[parent] = min(self.penalty(parent) + blame, _WORST_LINK)
             if parent == self.favourite:
                 self.favourite = 0
         self.parent = 0
         self.fresh = False
 
-    def offer(self, times: int, now: int) -> None:
+    def offer(self, times: int, now: int, seeker: int = EVERYONE) -> None:
         """Offer the route as soon as there is one."""
+        # Unicast is retried, so a lone seeker behind a weak link is answered that way.
+        alone = not self._offers_left or seeker == self._seeker
+        self._seeker = seeker if alone and self.is_weak(seeker) else EVERYONE
         if not self._offers_left:
             self._offer_at = add(now, 2 + self._chance.below(24))
         self._offers_left = max(self._offers_left, times)
@@ -152,7 +167,7 @@ class Route:
         wait_ms = diff(self._offer_at, now)
         if 0 < wait_ms <= 100:  # any further ahead, it is an old time that has wrapped
             return wait_ms
-        self._link.send(OFFER, self.position + self.plan(0, on_backbone, now))
+        self._link.send(OFFER, self.position + self.plan(0, on_backbone, now), self._seeker)
         self._offers_left -= 1
         wait_ms = 40 + self._chance.below(60)
         self._offer_at = add(now, wait_ms)

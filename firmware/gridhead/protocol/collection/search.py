@@ -23,6 +23,7 @@ _MAX_SEARCH_GAP = const(64)
 _DWELL_MS = const(50)
 _HOME_MS = const(3000)
 _CHANNELS = const(13)
+_MAX_ASKED = const(64)
 
 
 class Search:
@@ -41,6 +42,7 @@ class Search:
         self._has_slot = self._active = False
         self._until = self._limit = self._seek_at = self._sought_at = self._hop_at = 0
         self._gap_ms = self._home_ms = 0
+        self._asked: list[int] = []
 
     def found(self) -> None:
         self.lost = self._searches = 0
@@ -70,13 +72,19 @@ class Search:
             self._hop_at = add(now, self._home_ms)
             self._sought_at = add(now, -1000)
         self._active = True
+        self._asked = []
         self._gap_ms = 100
         self._seek_at = add(now, self._chance.below(30))
 
-    def overheard(self, now: int) -> None:
-        """A neighbour is awake this instant, and will be for a few milliseconds."""
-        if not self._active:
+    def overheard(self, sender: int, now: int) -> None:
+        """A neighbour is awake this instant, and will be for a few milliseconds.
+
+        Each earns one SEEK, and a `sender` of 0 always does.
+        """
+        if not self._active or sender in self._asked:
             return
+        if sender and len(self._asked) < _MAX_ASKED:
+            self._asked.append(sender)
         delay_ms = max(self._chance.below(6), 20 - diff(now, self._sought_at))
         if not self._route.best and diff(self._seek_at, now) > delay_ms:
             self._seek_at = add(now, delay_ms)
@@ -98,6 +106,7 @@ class Search:
                 self.channel = self.channel % _CHANNELS + 1
                 self._hop_at = add(now, self._home_ms if self.channel == self.home else _DWELL_MS)
                 self._seek_at = now
+                self._asked = []
             if wait_ms > 0 or self.channel != self.home:
                 hop_ms = diff(self._hop_at, now)
                 wait_ms = min(wait_ms, hop_ms) if wait_ms > 0 else hop_ms
@@ -105,9 +114,10 @@ class Search:
             self._active = False
             return 0
         if diff(self._seek_at, now) <= 0:
-            # With an offer in hand, a member asks only after its own head.
-            if not route.best or route.favourite:
-                wanted = route.favourite if route.best else 0
+            # With a sound offer in hand, a member asks only after its own head.
+            content = route.best and not route.is_weak(route.best[1])
+            if not content or route.favourite:
+                wanted = route.favourite if content else 0
                 self._link.send(SEEK, route.position + pack(">H", wanted))
             self._sought_at = now
             self._gap_ms = min(2 * self._gap_ms, 600 if route.best else 8000)

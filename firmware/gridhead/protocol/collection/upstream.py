@@ -18,8 +18,9 @@ if TYPE_CHECKING:
 SILENT = const(-1)  # from step: the parent has not answered in this cycle
 _MAX_TRIES = const(8)
 _ANSWER_MS = const(28)
+_MAX_TRIP_MS = const(150)
 _CALL_EVERY_MS = const(1000)
-_FRESH_WITHIN_MS = const(2600)  # long enough for a node higher up to find a new parent
+_FRESH_WITHIN_MS = const(4000)  # long enough for a node higher up to find a new parent
 _REFUSED_FOR_MS = const(1200)
 _BATCH = const(8)  # about a frameful of records
 
@@ -39,6 +40,7 @@ class Upstream:
         self._route = route
         self._commands = commands
         self.latency_ms = 0  # of the transport
+        self._trip_ms = 0  # lately; it grows when the air is crowded
         self.open_window(0, 0)
         self.resting = True
 
@@ -57,9 +59,12 @@ class Upstream:
         wait_ms = diff(self._due, now)
         if wait_ms > 0:
             return wait_ms
+        if self._link.busy:  # a retry would only queue behind the call itself
+            self._due = add(now, _ANSWER_MS)
+            return _ANSWER_MS
         stream = self._stream
         stream.queue_own()
-        if self._tries >= _MAX_TRIES and diff(now, self._patient_until) > 0:
+        if self._tries >= _MAX_TRIES and self._out_of_patience(now):
             self.resting = True
             # A parent that has answered is not dead, only asleep again.
             return 0 if self._answered else SILENT
@@ -82,7 +87,9 @@ class Upstream:
             or (count - first) & 0xFFFF > (self._last_count - first) & 0xFFFF
         ):
             return -1
-        return diff(now, self._called_at if count == self._last_count else self._first_at)
+        trip_ms = diff(now, self._called_at if count == self._last_count else self._first_at)
+        self._trip_ms = (self._trip_ms + min(trip_ms, _MAX_TRIP_MS)) // 2
+        return trip_ms
 
     def answered(self, moved: int, restarted: bool, now: int) -> None:
         """The parent has taken `moved` more records."""
@@ -105,6 +112,11 @@ class Upstream:
         if self._waits and not self._tries and diff(self._due, now) > within_ms:
             self._due = add(now, self._chance.below(within_ms))
 
+    def _out_of_patience(self, now: int) -> bool:
+        route = self._route
+        enough = self._tries >= 2 * _MAX_TRIES or not route.is_weak(route.parent)
+        return enough and diff(now, self._patient_until) > 0
+
     def _pause(self, too_long: bool, now: int) -> None:
         self.resting = too_long
         self._waits = min(self._waits + 1, 4)
@@ -114,6 +126,8 @@ class Upstream:
     def _call(self, flags: int, now: int) -> int:
         stream, link = self._stream, self._link
         room = MAX_PAYLOAD_BYTES - wire.DATA_BYTES
+        if flags & wire.MORE and not self._route.fresh:
+            room = 0  # short frames bring the gateway's word down sooner
         packed, self._sent = pack_records(stream.queue, stream.tenths(now), room)
         if self._sent < len(stream.queue):
             flags |= wire.MORE
@@ -133,6 +147,7 @@ class Upstream:
         self._last_count = link.count
         self._tries += 1
         # Doubling, or the retries of many children would keep their parent too busy to answer.
-        wait_ms = _ANSWER_MS + self.latency_ms + self._chance.below(16 << min(self._tries, 4))
+        wait_ms = _ANSWER_MS + self.latency_ms + self._trip_ms
+        wait_ms += self._chance.below(16 << min(self._tries, 4))
         self._due = add(now, wait_ms)
         return wait_ms

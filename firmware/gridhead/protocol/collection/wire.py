@@ -33,4 +33,5 @@ MORE = const(1)  # the sender will be back in this cycle
 HEAD = const(2)
 LEAF = const(4)
 RETRY = const(8)
+UNSURE = const(32)  # the sender's clock may be far off in the next cycle
 FIRST = const(16)  # the position is 0 itself, not just in its low half
