@@ -48,6 +48,9 @@ class MqttRadio:
 
     close = restart = open
 
+    def is_busy(self, now: int) -> bool:
+        return False
+
     def remember(self, number: int) -> None:
         """A square's topic reaches every neighbour, so there are no addresses to learn."""
 
