@@ -236,6 +236,10 @@ class Transceiver:
             self._arrived = True
             self._peer = route[0]
             self._peer._occupy(scheduler.now, _SIFS_S + _ACK_S)
+        elif self._attempt + 1 < UNICAST_ATTEMPTS:
+            self._attempt += 1
+            self._back_off(scheduler.now + (_SIFS_S + _ACK_S))
+            return
         scheduler.at(scheduler.now + (_SIFS_S + _ACK_S), self._end_acknowledgement)
 
     def _end_acknowledgement(self) -> None:

@@ -1,16 +1,36 @@
 """The result of an emulation, for people to read."""
 
 import statistics
+import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from gridhead_emulator import Network, Result
+from gridhead_emulator import Layout, Network, Result
 from gridhead_emulator.readings import Readings
 
 _NAMES_SHOWN = 12
 _PROBLEMS_SHOWN = 5
+_CONSOLE_LINES_SHOWN = 20
 
 Row = tuple[str, str]
+
+
+class ConsoleEcho:
+    """Shows on standard error what the nodes print, each different line once."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._shown: set[str] = set()
+
+    def __call__(self, time_s: float, index: int, line: str) -> None:
+        if line in self._shown or len(self._shown) > _CONSOLE_LINES_SHOWN:
+            return
+        self._shown.add(line)
+        node_id = self._layout.places[index].id
+        text = f"node {node_id} at {spell_seconds(time_s)}: {line.removeprefix('# ')}"
+        if len(self._shown) > _CONSOLE_LINES_SHOWN:
+            text = "the nodes' further output is not shown"
+        print(_printable(text), file=sys.stderr)
 
 
 def summarise(result: Result, network: Network, optimum: float | None) -> str:

@@ -1,14 +1,21 @@
 import io
+import subprocess
 from contextlib import closing
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from gridhead_emulator import FirmwareCrash, Network, UserError, random_layout
-from gridhead_emulator.lockstep.runtime import MicroPythonRuntime
+from gridhead_emulator.lockstep.runtime import AGENT_KB, MicroPythonRuntime, agent_sources
 from gridhead_emulator.lockstep.wire import Wire
+from gridhead_emulator.micropython import (
+    compiled_firmware,
+    compiled_library,
+    micropython_command,
+    micropython_environment,
+)
 from tests.emulator import lockstep_node
 from tests.emulator.scripted import line
 
@@ -71,6 +78,21 @@ def test_the_heap_is_measured_and_capped():
         node.board.flash.files["hoard"] = b""
         with pytest.raises(FirmwareCrash, match="MemoryError"):
             network.run(1)
+        assert "MemoryError" in node.report()["last_error"]
+        del node.board.flash.files["hoard"]
+        network.reboot("a")
+        assert network.run(0.6).node("a").report()["steps"] > 1
+
+
+def test_the_agent_is_allowed_no_more_heap_than_it_takes():
+    library = compiled_library(agent_sources())
+    script = (
+        "import gc, gridhead.compat; gc.collect(); before = gc.mem_alloc()\n"
+        "import gridhead_emulator.lockstep.agent; gc.collect(); print(gc.mem_alloc() - before)"
+    )
+    environment = micropython_environment(compiled_firmware(), library)
+    taken = subprocess.check_output([*micropython_command(), "-c", script], env=environment)
+    assert int(taken) >= AGENT_KB * 1024
 
 
 def test_too_many_processes_are_refused():
@@ -91,6 +113,7 @@ VALUES = st.recursive(
 
 
 @given(VALUES)
+@example([bytes(500), "é" * 99, list(range(300)), bytes(121)])
 @settings(derandomize=True, deadline=None)
 def test_values_cross_the_wire_unchanged(value):
     pipe = io.BytesIO()

@@ -51,6 +51,8 @@ class Agent(Wire):
         super().__init__(pipe, pipe)
         self._errors: dict[str, Any] = {}
         self._node: Any = None
+        self._exit = SystemExit(1)
+        self._broken = False
         self._modules = list(sys.modules)
         self._own_bytes = 0
         self._own_bytes = self.live_heap()
@@ -71,8 +73,16 @@ class Agent(Wire):
         return self._errors[reference]
 
     def ask(self, what: str, target: Remote, arguments: tuple, options: "Any") -> "Any":
-        self.send(what, target, arguments, options)
-        outcome, value, details = self.receive()
+        if self._broken:
+            raise self._exit
+        try:
+            self.send(what, target, arguments, options)
+            outcome, value, details = self.receive()
+        except MemoryError as error:
+            # Half a message may be on the pipe, so the firmware must not catch this and go on.
+            sys.print_exception(error)  # type: ignore[attr-defined]
+            self._broken = True
+            raise self._exit  # noqa: B904
         if outcome == "stop":
             raise Stopped
         if outcome == "raise":
@@ -91,10 +101,9 @@ class Agent(Wire):
                 self.send("done", getattr(self, order[0])(*order[1:]), self._shown())
             except Stopped:
                 self.send("done", None, self._shown())
+            except MemoryError:
+                raise  # ends the process, whose output the emulator then reads
             except Exception as error:
-                if isinstance(error, MemoryError):
-                    self._node = None  # or there may be no room to tell of it
-                    gc.collect()
                 trace = io.StringIO()
                 sys.print_exception(error, trace)  # type: ignore[attr-defined]
                 self.send("failed", trace.getvalue(), self._shown())

@@ -24,7 +24,7 @@ from gridhead_emulator.user_sensors import BOARD_MODULES, Sensors, sensor_source
 MAX_PROCESSES = 400
 HEAP_KB = 128
 GATEWAY_HEAP_KB = 160
-AGENT_KB = 9  # the code of agent.py and wire.py, which a board does not hold
+AGENT_KB = 8  # the code of agent.py and wire.py, which a board does not hold
 NODE_ENTRY = "gridhead.node:Node"
 
 _SHOWN = ("work", "wake_on_frame", "head", "parent", "backbone", "electing", "boot", "taken")
@@ -53,7 +53,7 @@ class MicroPythonRuntime:
                 f"the MicroPython runtime starts a process for each node, at most {MAX_PROCESSES}; "
                 "use a smaller layout, or the cpython runtime"
             )
-        sources = _agent_sources() | (modules or {})
+        sources = agent_sources() | (modules or {})
         self._has_sensor_file = isinstance(sensors, str | PathLike)
         if isinstance(sensors, str | PathLike):
             sources |= sensor_sources(Path(sensors))
@@ -64,7 +64,7 @@ class MicroPythonRuntime:
         self._processes: dict[int, Process] = {}
 
     def __call__(self, board: Board) -> "RemoteNode":
-        if board.index not in self._processes:
+        if board.index not in self._processes or self._processes[board.index].last_words:
             heap_kb = self._heaps_kb[board.index] + AGENT_KB
             command = [*self._command, "-X", f"heapsize={heap_kb}k"]
             self._processes[board.index] = Process(command, self._environment)
@@ -96,7 +96,10 @@ class RemoteNode:
         return self.order("step")
 
     def report(self) -> dict[str, Any]:
-        return self.order("report")
+        try:
+            return self.order("report")
+        except MicroPythonError as error:
+            return {"errors": 1, "last_error": str(error).splitlines()[-1]}
 
     def live_heap(self) -> int:
         """Bytes in use after a collection, the firmware's code included."""
@@ -128,6 +131,7 @@ class Process(Wire):
                 start_new_session=True,  # Ctrl-C is for the emulator, which then hangs up
             )
             super().__init__(ours.makefile("rb"), ours.makefile("wb"))
+        self.last_words = ""  # what it printed, once it has ended by itself
         self.forget_objects()
 
     def forget_objects(self) -> None:
@@ -188,14 +192,18 @@ class Process(Wire):
         self._output.close()
 
     def _exchange(self, message: tuple[Any, ...]) -> Any:
-        try:
-            self.send(*message)
-            self._writer.flush()
-            return self.receive()
-        except (EOFError, OSError):
-            self._output.seek(0)
-            said = self._output.read(4096).decode(errors="replace").strip()
-            raise MicroPythonError(f"the process ended\n{said}") from None
+        if not self.last_words:
+            try:
+                self.send(*message)
+                self._writer.flush()
+                return self.receive()
+            except (EOFError, OSError):
+                self._output.seek(0)
+                said = self._output.read(4096).decode(errors="replace").strip()
+                self.last_words = said or "the MicroPython process ended"
+                self.hang_up()
+                self.wait()
+        raise MicroPythonError(self.last_words)
 
 
 def _perform(what: str, target: Any, arguments: tuple[Any, ...], options: Any) -> tuple[Any, ...]:
@@ -221,7 +229,7 @@ def _error_name(error: type[Exception]) -> str:
     return error.__name__
 
 
-def _agent_sources() -> dict[str, bytes]:
+def agent_sources() -> dict[str, bytes]:
     here = Path(__file__).parent
     package = "gridhead_emulator/lockstep"
     return {"gridhead_emulator/__init__.py": b"", f"{package}/__init__.py": b""} | {

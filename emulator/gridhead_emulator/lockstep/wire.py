@@ -1,6 +1,7 @@
 """Values on the pipe between the emulator and a MicroPython process. Both run this file.
 
-A message is its length, then one value: a letter, a 4-byte number and any content.
+A value is a letter, a 4-byte number and any content. They travel in small chunks, each after its
+length, since a capped heap may have no large block free.
 """
 
 from struct import pack, unpack_from
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _CONSTANTS = (None, False, True)
+_CHUNK_BYTES = 120
 
 
 class Wire:
@@ -19,6 +21,7 @@ class Wire:
     def __init__(self, reader: "Any", writer: "Any") -> None:
         self._reader = reader
         self._writer = writer
+        self._outgoing = self._incoming = b""
         self._at = 0
 
     def refer(self, value: "Any") -> "Any":
@@ -28,56 +31,71 @@ class Wire:
         raise NotImplementedError
 
     def send(self, *message: "Any") -> None:
-        out = bytearray(4)
-        self._put(out, message)
-        out[:4] = pack("<i", len(out) - 4)
-        self._writer.write(out)
+        self._put(message)
+        self._flush()
 
     def receive(self) -> "Any":
-        header = self._reader.read(4)
-        if len(header) < 4:
-            raise EOFError
-        self._at = 0
-        return self._take(self._reader.read(unpack_from("<i", header)[0]))
-
-    def _put(self, out: bytearray, value: "Any") -> None:
-        kind = type(value)
-        if kind is int and -0x80000000 <= value <= 0x7FFFFFFF:
-            out.extend(pack("<Bi", ord("i"), value))
-        elif value is None or kind is bool:
-            out.extend(pack("<Bi", ord("c"), _CONSTANTS.index(value)))
-        elif kind in (tuple, list, dict):
-            letter = "t" if kind is tuple else "l" if kind is list else "d"
-            out.extend(pack("<Bi", ord(letter), len(value)))
-            for item in value.items() if kind is dict else value:
-                self._put(out, item)
-        elif kind in (bytes, str, int, float):
-            letter = "b" if kind is bytes else "s" if kind is str else "I" if kind is int else "f"
-            if kind is not bytes:
-                value = pack("<d", value) if kind is float else str(value).encode()
-            out.extend(pack("<Bi", ord(letter), len(value)))
-            out.extend(value)
-        else:
-            out.extend(pack("<Bi", ord("r"), 0))
-            self._put(out, self.refer(value))
-
-    def _take(self, data: bytes) -> "Any":
-        code, number = unpack_from("<Bi", data, self._at)
-        letter = chr(code)
+        if self._at == len(self._incoming):
+            self._incoming, self._at = self._read_chunk(), 0
+        code, number = unpack_from("<Bi", self._incoming, self._at)
         self._at += 5
+        letter = chr(code)
         if letter == "i":
             return number
         if letter == "c":
             return _CONSTANTS[number]
         if letter == "r":
-            return self.resolve(self._take(data))
+            return self.resolve(self.receive())
         if letter in "tld":
-            items = [self._take(data) for _ in range(number)]
+            items = [self.receive() for _ in range(number)]
             return tuple(items) if letter == "t" else dict(items) if letter == "d" else items
-        content = data[self._at : self._at + number]
-        self._at += number
+        content = self._incoming[self._at : self._at + number]
+        self._at += len(content)
+        if len(content) < number:
+            content = self._read_chunk()
         if letter == "b":
             return content
         if letter == "f":
             return unpack_from("<d", content)[0]
         return content.decode() if letter == "s" else int(content.decode())
+
+    def _put(self, value: "Any") -> None:
+        kind = type(value)
+        if kind is int and -0x80000000 <= value <= 0x7FFFFFFF:
+            self._write("i", value)
+        elif value is None or kind is bool:
+            self._write("c", _CONSTANTS.index(value))
+        elif kind in (tuple, list, dict):
+            self._write("t" if kind is tuple else "l" if kind is list else "d", len(value))
+            for item in value.items() if kind is dict else value:
+                self._put(item)
+        elif kind in (bytes, str, int, float):
+            letter = "b" if kind is bytes else "s" if kind is str else "I" if kind is int else "f"
+            if kind is not bytes:
+                value = pack("<d", value) if kind is float else str(value).encode()
+            self._write(letter, len(value), value)
+        else:
+            self._write("r", 0)
+            self._put(self.refer(value))
+
+    def _write(self, letter: str, number: int, content: bytes = b"") -> None:
+        if len(self._outgoing) > _CHUNK_BYTES:
+            self._flush()
+        self._outgoing += pack("<Bi", ord(letter), number)
+        if len(content) <= _CHUNK_BYTES:
+            self._outgoing += content
+        else:
+            self._flush()
+            self._writer.write(pack("<i", len(content)))
+            self._writer.write(content)
+
+    def _flush(self) -> None:
+        if self._outgoing:
+            self._writer.write(pack("<i", len(self._outgoing)) + self._outgoing)
+            self._outgoing = b""
+
+    def _read_chunk(self) -> bytes:
+        header = self._reader.read(4)
+        if len(header) < 4:
+            raise EOFError
+        return self._reader.read(unpack_from("<i", header)[0])

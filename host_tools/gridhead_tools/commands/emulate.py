@@ -22,7 +22,7 @@ from gridhead_tools.inputs.arguments import (
 from gridhead_tools.inputs.text import read_text
 from gridhead_tools.mqtt import add_broker_arguments, emulated_settings
 from gridhead_tools.report import add_report_arguments, start_recording
-from gridhead_tools.summary import summarise, warnings_of
+from gridhead_tools.summary import ConsoleEcho, summarise, warnings_of
 from gridhead_tools.summary_progress import Progress
 
 if TYPE_CHECKING:
@@ -33,7 +33,6 @@ _LONGEST_RUN_S = 3650 * 86400
 _USUAL_ELECTION_S = 10
 _QUICK_OPTIMUM_NODES = 500
 _QUICK_OPTIMUM_S = 3
-_UPLINK_LINES = ("mqtt: ", "wifi: ")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -104,7 +103,7 @@ def run(args: argparse.Namespace) -> int:
         heap_kb=args.heap_kb,
         stop_on_crash=False,
     ) as network:
-        network.on_console(lambda _, index, line: _show_uplink(layout.places[index].id, line))
+        network.on_console(ConsoleEcho(layout))
         recorder = start_recording(args, network)
         last_event_s = max((event.time_s for event in events), default=0.0)
         _play(network, duration_s, last_event_s, spread_s, args.speed)
@@ -216,11 +215,6 @@ def _play(
         limit_s = settled_s + ELECTION_LIMIT_S
         while duration_s is None and network.unfinished and network.now_s < limit_s - 1e-6:
             network.elect(min(limit_s - network.now_s, advance(progress)))
-
-
-def _show_uplink(node_id: str, line: str) -> None:
-    if line.startswith(_UPLINK_LINES):
-        print(f"node {node_id}: {line}", file=sys.stderr)
 
 
 def _quick_optimum(result: Result, settings: Settings, links: Links | None) -> float | None:

@@ -1,0 +1,29 @@
+import re
+from pathlib import Path
+
+from gridhead_emulator import Network, random_layout
+from gridhead_emulator.scenario import parse_scenario
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def example(page, language):
+    return re.search(f"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)[1]
+
+
+def test_the_pytest_example_passes():
+    names = {}
+    exec(example("python-api.md", "python"), names)
+    (test,) = (value for name, value in names.items() if name.startswith("test_"))
+    test()
+
+
+def test_the_example_scenario_is_valid():
+    events = parse_scenario(example("emulator.md", "toml"), Path("example"), random_layout(9))
+    assert [event.action for event in events] == ["kill", "kill", "partition", "heal", "move"]
+
+
+def test_every_fault_is_documented():
+    page = (DOCS / "python-api.md").read_text()
+    names = [name for name in dir(Network(random_layout(1)).faults) if name[0] != "_"]
+    assert names and [name for name in names if f"`{name}(" not in page] == []
