@@ -7,14 +7,14 @@ half the range of one anchor are all in range of each other, so each anchor's gr
 from gridhead.compat import TYPE_CHECKING, const
 from gridhead.config import RANGE_UNITS
 from gridhead.protocol.election.neighbours import FAR, Neighbours
-from gridhead.protocol.election.wire import DISCOVER, SETTLE
+from gridhead.protocol.election.wire import DISCOVER, GATHER_AT, SETTLE
 
 if TYPE_CHECKING:
     from gridhead.protocol.election.neighbours import Peer
 
 _HALF_RANGE = const(4096)
 _MARGIN_DB = const(4)  # a link this much weaker than the range's may be only noise
-_FIRST_ANCHOR_ROUND = const(4)
+_FIRST_ANCHOR_ROUND = const(3)
 _ENOUGH_FRAMES = const(8)
 _WORK_PER_PEER = const(17)
 
@@ -29,7 +29,7 @@ class SignalNeighbours(Neighbours):
                 self.place(peer, self._measure(peer))
         work = super().review(needed, phase)
         if phase == DISCOVER and self.round >= _FIRST_ANCHOR_ROUND:
-            self.group = choose_anchor(self._config.number, self.group, self.usable)
+            self.group = choose_anchor(self._config.number, self.usable, self.round <= GATHER_AT)
         return work + _WORK_PER_PEER * len(self.heard)
 
     def _measure(self, peer: "Peer") -> int:
@@ -52,14 +52,27 @@ class SignalNeighbours(Neighbours):
         return RANGE_UNITS - (part * (5504 - (11 * part >> 1)) >> 8) >> min(halvings, 15)
 
 
-def choose_anchor(number: int, anchor: int, neighbours: "list[Peer]") -> int:
-    """The first to speak wins: join the nearest anchor heard, or become one.
+def choose_anchor(number: int, neighbours: "list[Peer]", may_wait: bool) -> int:
+    """A node is an anchor once each near node that outranks it has turned out not to be one.
 
-    Two anchors that missed each other's frames meet later, and the higher number gives way.
+    Returns the nearest anchor, or 0 to wait. Numbers rank by their lowest differing bit, so that
+    nodes numbered in order along a corridor do not wait for each other in a chain.
     """
-    nearest, chosen = _HALF_RANGE + 1, number
+    nearest, anchor = _HALF_RANGE + 1, 0
+    beaten = waiting = False
     for peer in neighbours:
-        rival = peer.group == peer.number and (anchor != number or peer.number < number)
-        if rival and peer.distance < nearest:
-            nearest, chosen = peer.distance, peer.number
-    return chosen
+        if peer.distance > _HALF_RANGE:
+            continue
+        differing = peer.number ^ number
+        outranks = bool(peer.number & differing & -differing)
+        if peer.group == peer.number:
+            beaten |= outranks
+            if peer.distance < nearest:
+                nearest, anchor = peer.distance, peer.number
+        elif not peer.group:
+            waiting |= outranks
+    if beaten:
+        return anchor
+    if waiting:
+        return 0 if may_wait else anchor or number
+    return number

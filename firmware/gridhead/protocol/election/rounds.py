@@ -22,10 +22,9 @@ _MS_PER_SENDER = const(4)  # of a round, to keep the processor and the air from 
 _DRAIN_FRAMES = const(16)  # well within the receive buffer, even at 250 bytes each
 
 # The timetable, in rounds.
-_GATHER_AT = const(6)
 _REFINE_AT = const(8)
 _SOLVE_BY = const(10)
-_DECIDE_BY = const(20)
+DECIDE_BY = const(20)
 _CHECK_ROUNDS = const(2)
 _SETTLE_ROUNDS = const(4)
 _LINGER_ROUNDS = const(2)
@@ -157,7 +156,7 @@ class Election:
         self._advance()
         settling = self._phase >= wire.SETTLE
         handshake.update(settling, settling and self._config.refine_rounds > 0)
-        if not handshake.head and self.rounds >= _DECIDE_BY:
+        if not handshake.head and self.rounds >= DECIDE_BY:
             handshake.head = self._config.number  # it goes on asking
         self.head = handshake.head
         answers = handshake.answers()
@@ -175,7 +174,7 @@ class Election:
         """Do this round's part of the current phase, and move to the next when it is time."""
         usable, gathering = self._neighbours.usable, self._gathering
         handshake, refinement = self._handshake, self._refinement
-        if self._phase == wire.DISCOVER and self.rounds >= _GATHER_AT:
+        if self._phase == wire.DISCOVER and self.rounds >= wire.GATHER_AT:
             gathering.make_list(self._neighbours.group, self._opening, usable)
             self._enter(wire.GATHER)
         elif self._phase == wire.REFINE:

@@ -42,6 +42,7 @@ REFINE = const(2)
 CHECK = const(3)
 SETTLE = const(4)
 DONE = const(5)
+GATHER_AT = const(6)  # the round, counted from 0, in which discovery ends
 
 
 def find_entry(frame: bytes, number: bytes, start: int, end: int, size: int) -> int:

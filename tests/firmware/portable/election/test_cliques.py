@@ -54,12 +54,17 @@ def test_distance_comes_from_the_mean_signal_or_else_the_delivery_ratio():
     assert distance_of(station, 3) == RANGE_UNITS * 2 // 3
 
 
-def test_the_first_to_speak_is_the_anchor_and_the_lower_number_wins_a_clash():
-    assert choose_anchor(5, 0, [peer(9, 100, 0), peer(8, 4097, 8)]) == 5
-    assert choose_anchor(5, 0, [peer(9, 100, 9), peer(2, 200, 2)]) == 9
-    assert choose_anchor(5, 5, [peer(9, 100, 9)]) == 5
-    assert choose_anchor(5, 5, [peer(2, 100, 2)]) == 2
-    assert choose_anchor(5, 9, [peer(9, 100, 2)]) == 5
+def test_a_node_waits_only_for_near_nodes_that_outrank_it():
+    # Odd numbers outrank even ones, and 6 outranks 4.
+    assert choose_anchor(6, [peer(4, 100, 0), peer(7, 4097, 7)], True) == 6
+    assert choose_anchor(6, [peer(4, 100, 4), peer(7, 100, 9)], True) == 6
+    assert choose_anchor(6, [peer(4, 100, 4), peer(7, 100, 0)], True) == 0
+    assert choose_anchor(6, [peer(4, 100, 4), peer(7, 200, 7), peer(5, 50, 0)], True) == 4
+
+
+def test_when_time_is_up_a_waiting_node_joins_an_anchor_or_becomes_one():
+    assert choose_anchor(6, [peer(4, 100, 4), peer(7, 100, 0)], False) == 4
+    assert choose_anchor(6, [peer(7, 100, 0)], False) == 6
 
 
 def test_anchors_are_independent_and_their_groups_are_cliques():
