@@ -1,8 +1,10 @@
 """Who hears whom, how often and how loudly: a disk, or a table of measured links."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 
+from gridhead_emulator.errors import UserError
 from gridhead_emulator.layout import Layout, Links
 from gridhead_emulator.settings import Settings
 
@@ -10,6 +12,7 @@ Path = tuple[int, float, float | None]
 """A receiver's index, the share of frames that reach it, and their mean RSSI if known."""
 
 _NEAREST_SHARE_OF_RANGE = 0.01  # the log-distance law has no limit at distance 0
+_MAX_CLOSE_PAIRS = 250_000  # an election beyond this would take hours
 
 
 class Propagation:
@@ -17,7 +20,9 @@ class Propagation:
         self.layout = layout
         self._settings = settings
         self._table: list[dict[int, Path]] | None = None
-        if links is not None:
+        if links is None:
+            _refuse_crowds(layout)
+        else:
             self._table = [{} for _ in layout.places]
             for (source, destination), link in links.items():
                 i, j = layout.find(source), layout.find(destination)
@@ -43,3 +48,14 @@ class Propagation:
     def _rssi(self, i: int, j: int) -> float:
         share = max(self.layout.distance(i, j) / self.layout.range_m, _NEAREST_SHARE_OF_RANGE)
         return self._settings.rssi_at_range_dbm - self._settings.rssi_decade_db * math.log10(share)
+
+
+def _refuse_crowds(layout: Layout) -> None:
+    """Counts the pairs that share a square, since finding all neighbours could take minutes."""
+    squares = Counter(map(layout.square, range(len(layout))))
+    pairs = sum(math.comb(count, 2) for count in squares.values())
+    if pairs > _MAX_CLOSE_PAIRS:
+        raise UserError(
+            f"over {pairs:,} pairs of nodes are within {layout.range_m:g} m, too many to emulate; "
+            "check the range and the units, or use fewer nodes"
+        )

@@ -85,6 +85,12 @@ class Ledger:
             record.held_at_stop = dict.fromkeys(report["held"], why) | record.held_at_stop
             record.overflowed = report["overflowed"]
 
+    def note_recovery(self, index: int, report: Mapping[str, Any]) -> None:
+        """What a node still holds after a reset was not lost to it."""
+        if record := self._boots.get((index, report.get("boot", 0))):
+            for seq in report["held"]:
+                record.held_at_stop.pop(seq, None)
+
     def count(self, living: Mapping[int, Mapping[str, Any]]) -> Readings:
         """`living` has the report of each living node, by index."""
         in_transit = 0

@@ -8,6 +8,7 @@ from typing import Any
 from gridhead_emulator import invariants
 from gridhead_emulator.device import Device, FirmwareCrash
 from gridhead_emulator.election_watch import ElectionWatch
+from gridhead_emulator.fakes import signals
 from gridhead_emulator.invariants import NodeState
 from gridhead_emulator.radio import Air
 from gridhead_emulator.readings import Ledger
@@ -56,6 +57,8 @@ class Witness:
                 device.watched = watching
 
     def booted(self, device: Device) -> None:
+        if device.board.machine.cause in (signals.HARD_RESET, signals.WATCHDOG):
+            self.ledger.note_recovery(device.index, device.report())
         for hook in self.boot_hooks:
             hook(device.index, device.firmware)
 

@@ -10,6 +10,7 @@ from gridhead_emulator.readings import Readings
 
 _NAMES_SHOWN = 12
 _PROBLEMS_SHOWN = 5
+_SHORT_RUN_S = 3 * 3600
 _CONSOLE_LINES_SHOWN = 20
 
 Row = tuple[str, str]
@@ -58,15 +59,15 @@ def warnings_of(result: Result) -> list[str]:
     problems = result.problems()
     warnings += problems[:_PROBLEMS_SHOWN]
     if len(problems) > _PROBLEMS_SHOWN:
-        warnings.append(f"{len(problems) - _PROBLEMS_SHOWN:,} more problems; --json lists them")
+        warnings.append(f"and {len(problems) - _PROBLEMS_SHOWN:,} more; --json lists every problem")
     return [_printable(warning) for warning in warnings]
 
 
 def spell_seconds(seconds: float) -> str:
     for unit, length, least in (("days", 86400, 2), ("h", 3600, 2), ("min", 60, 5)):
         if seconds >= length * least:
-            return f"{seconds / length:,.1f} {unit}"
-    return f"{seconds:.1f} s" if seconds >= 1 else f"{seconds * 1000:.0f} ms"
+            return f"{seconds / length:,.1f} {unit}".replace(".0 ", " ")
+    return f"{seconds:.1f} s".replace(".0 ", " ") if seconds >= 1 else f"{seconds * 1000:.0f} ms"
 
 
 def _clustering_rows(result: Result, optimum: float | None) -> Iterator[Row]:
@@ -131,6 +132,8 @@ def _energy_rows(result: Result, board: str) -> Iterator[Row]:
         f"median {median}, shortest {spell_seconds(shortest * 86400)} (node {_names([node.id])}), "
         f"projected for {board} on {result.battery_mah:,g} mAh",
     )
+    if result.seconds < _SHORT_RUN_S and max(shares) < 0.5:
+        yield "", "the first election weighs heavily in so short a run; try --duration 1d"
 
 
 def _milestone(what: str, seconds: float | None) -> str:

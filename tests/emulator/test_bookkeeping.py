@@ -143,3 +143,19 @@ def test_an_identity_used_again_after_a_reboot_is_noticed():
     network = scripted(line(0, 1), delivering(), taking, settings=COLLECTING).run(3.5)
     network.reboot("b")
     assert network.run(20).result().readings.reused == 4
+
+
+def test_a_reset_does_not_excuse_a_reading_that_came_through_it_and_then_vanished():
+    def script(node):
+        node.head, node.boot, node.taken, node.extra = 1, 7, 1, {"held": [1]}
+
+        def steps():
+            yield 1000
+            if node.board.machine.reset_cause() == node.board.machine.PWRON_RESET:
+                node.board.machine.reset()
+            node.extra = {}
+
+        return steps()
+
+    result = scripted(line(0), script, settings=COLLECTING).run(5).result()
+    assert result.readings.lost_by_cause == {"unaccounted": 1}

@@ -58,6 +58,11 @@ def test_a_node_whose_receiver_goes_silent_resets_itself_and_loses_nothing():
     assert readings.lost == 0 and readings.in_transit <= 2 * len(LAYOUT)
 
 
+def test_a_crowd_that_would_take_hours_is_refused():
+    with pytest.raises(UserError, match="check the range"):
+        Network(random_layout(20_000, degree=5000))
+
+
 @pytest.mark.parametrize(
     "options",
     [

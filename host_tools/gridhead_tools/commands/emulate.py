@@ -134,7 +134,8 @@ def _refuse_contradictions(args: argparse.Namespace) -> None:
         raise UserError("--heap-kb limits MicroPython; add --runtime micropython")
     if args.speed is not None and not args.speed > 0:
         raise UserError(f"--speed must be above 0, not {args.speed:g}; 1 is real time")
-    if args.site and (args.layout or (args.random, args.range, args.degree) != (None,) * 3):
+    shaped = args.mixed_batteries or (args.random, args.range, args.degree) != (None,) * 3
+    if args.site and (args.layout or shaped):
         raise UserError("a site has its own layout and range; give --site or a layout, not both")
 
 
