@@ -104,3 +104,24 @@ def test_a_full_head_refuses_unless_a_member_may_be_about_to_leave():
     late.say(want=1, request=5, phase=wire.SETTLE)
     assert next_hello(air)[3] == {3: 5 | wire.REFUSED}
     assert station.election.members() == [2]
+
+
+def test_a_member_reminds_a_head_that_rebooted_and_is_already_a_head_again():
+    air, station, (head,), request = asking(10)
+    answer(head, request)
+    air.elect()
+    air.run(1000)
+    head.say(phase=wire.SETTLE, head=2)
+    sent = air.sent
+    air.run(1000)
+    assert air.sent == sent
+    head.say(phase=wire.REFINE, head=2)
+    assert next_hello(air)[:2] == (2, 2)
+
+
+def test_a_head_that_refused_is_tried_again_after_it_reboots():
+    air, station, (head,), request = asking(10)
+    answer(head, request | wire.REFUSED)
+    assert air.elect() == [1]
+    head.say(phase=wire.DISCOVER)
+    assert not station.election._neighbours.by_number[2].shunned

@@ -1,8 +1,10 @@
+from struct import pack
+
 from gridhead.config import RANGE_UNITS
 from gridhead.protocol.election import wire
 from gridhead.protocol.election.neighbours import MAX_HEARD, MAX_NEIGHBOURS
 from gridhead.protocol.frames import HELLO
-from tests.firmware.portable.election.air import Puppet, hello, lone_station, next_hello
+from tests.firmware.portable.election.air import Puppet, chance_for, hello, lone_station, next_hello
 
 
 def neighbours_of(station):
@@ -139,3 +141,34 @@ def test_malformed_payloads_raise_and_change_nothing():
         raise AssertionError(payload)
     station.receive(puppet.seal(15, b"a kind from the future"), -60, 0)
     assert (station.election.links(), station.election.sizes()) == before
+
+
+def test_authentic_nonsense_never_breaks_a_step_or_a_table():
+    for seed in range(6):
+        chance = chance_for(seed)
+        air, station = lone_station(geometry=seed % 2 == 0, max_members=(-1, 0, 2)[seed % 3])
+        puppets = [Puppet(number, station) for number in range(2, 4 + 5 * seed)]
+
+        def value(chance=chance):
+            return (0, 1, 2, 3, 60000, 0xFFFF, chance.below(0x10000))[chance.below(7)]
+
+        for _ in range(60):
+            for puppet in puppets:
+                puppet.say(
+                    rssi=-chance.below(128),
+                    percent=chance.below(256),
+                    phase=chance.below(7),
+                    x=chance.below(9000),
+                    opening=value(),
+                    head=value(),
+                    want=value(),
+                    request=chance.below(256),
+                    bid=tuple(value() - (0x8000 if n == 5 else 0) for n in range(7)),
+                    answers=pack(">HB", value(), chance.below(256)),
+                )
+                entries = [pack(">H", value()) for _ in range(3 + 3 * chance.below(33))]
+                costs = pack(">HBB", 0, chance.below(2), 2) + b"".join(entries)
+                station.receive(puppet.seal(wire.COSTS, costs), -60, 0)
+            air.run(160)
+            assert all(size <= limit for size, limit in station.election.sizes().values())
+        air.elect()
