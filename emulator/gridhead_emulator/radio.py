@@ -130,7 +130,6 @@ class Transceiver:
         self.on_transmit: Callable[[float], object] = lambda seconds: None
         self.queue: deque[tuple[float, bytes, bytes]] = deque()  # ready time, address, frame
         self.routes: dict[bytes, Route] | None = None
-        self.unsent = 0
         # A step runs ahead of the scheduler, so being on is a span of time and not a flag.
         self.on_from = math.inf
         self.on_until = -math.inf
@@ -182,7 +181,6 @@ class Transceiver:
         now = air.scheduler.now
         ready, address, frame = self.queue[0]
         if ready < self.on_from or now >= self.on_until:
-            self.unsent += 1
             self._finish(False)
         elif self._busy_until > now and self._busy_from + _SENSING_S <= now:
             self._back_off(self._busy_until)

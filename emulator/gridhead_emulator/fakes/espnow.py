@@ -27,6 +27,8 @@ QUEUE_FRAMES = 32  # ESP-IDF's default number of dynamic transmit buffers
 _FULL_QUEUE_WAIT_S = 2.0
 _DEFAULT_TIMEOUT_MS = 300_000
 
+Arrival = tuple[bytes, bytes, int, float]  # sender's address, frame, RSSI, true time
+
 
 def espnow_error(name: str) -> OSError:
     return OSError(ERROR_CODES[name], f"ESP_ERR_ESPNOW_{name}")
@@ -56,13 +58,13 @@ class Driver:
     def __init__(self, board: "Board", max_bytes: int, long_frames: bool) -> None:
         self._board = board
         self._radio = board.radio
+        self._scheduler = board.scheduler
         self._max_bytes = max_bytes
         self._long_frames = long_frames
         self._overhead = 14 if long_frames else 13
-        self.ring: deque[tuple[bytes, bytes, int, float]] = deque()
+        self.ring: deque[Arrival] = deque()
         self.on_arrival: Callable[[], None] | None = None
         self.send_errors: deque[str] = deque()  # a fault: the next sends raise these
-        self.dropped_ever = 0
         self._radio.on_receive = self.arrive
         self._radio.on_sent = self._count_response
         self.reset()
@@ -129,7 +131,7 @@ class Driver:
                 self._wait(timeout_ms)
             return 0
         buffer = into[1]
-        mac, frame, rssi, time_s = self.ring.popleft()
+        mac, frame, rssi, time_s = entry = self.ring.popleft()
         size = len(frame)
         self._free += self._overhead + size
         if buffer is not self._checked_buffer:
@@ -142,11 +144,12 @@ class Driver:
             buffer[:size] = frame
         board = self._board
         board.now += RECEIVED_FRAME_S
-        self._heard[mac] = (rssi, time_s)
+        self._heard[mac] = entry
         into[0] = mac
         if len(into) >= 4:
             into[2] = rssi
-            into[3] = board.time.uptime_ms(time_s)
+            time = board.time
+            into[3] = int(time_s * time.ms_per_s + time.ticks_offset_ms)  # not wrapped
         return size
 
     def irecv(self, timeout_ms: int | None = None) -> list[Any]:
@@ -161,8 +164,11 @@ class Driver:
 
     @property
     def peers_table(self) -> dict[bytes, list[int]]:
-        uptime_ms = self._board.time.uptime_ms
-        return {mac: [rssi, uptime_ms(time_s)] for mac, (rssi, time_s) in self._heard.items()}
+        time = self._board.time
+        return {
+            mac: [rssi, int(time_s * time.ms_per_s + time.ticks_offset_ms)]
+            for mac, _, rssi, time_s in self._heard.values()
+        }
 
     # The rest is the emulator's side.
 
@@ -172,11 +178,10 @@ class Driver:
         size = self._overhead + len(frame)
         if size >= self._free:
             self._dropped += 1
-            self.dropped_ever += 1
             return
         self._free -= size
         self._received += 1
-        self.ring.append((mac, frame, rssi, self._board.scheduler.now))
+        self.ring.append((mac, frame, rssi, self._scheduler.now))
         if self.on_arrival is not None:
             self.on_arrival()
 
@@ -184,7 +189,7 @@ class Driver:
         self._sent = self._responses = self._failures = self._received = self._dropped = 0
         self._rxbuf = 2 * (self._overhead + self._max_bytes)
         self._timeout_ms = _DEFAULT_TIMEOUT_MS
-        self._heard: dict[bytes, tuple[int, float]] = {}
+        self._heard: dict[bytes, Arrival] = {}
         self._shared: list[Any] = [None, bytearray(self._max_bytes)]
         self._checked_buffer: Any = None
         self.starved = False  # a fault: nothing arrives, silently, until the next reset

@@ -23,14 +23,14 @@ class Time:
         self._start_ticks_ms = start_ticks_ms
         self.ms_per_s = 1000 * oscillators.awake_rate
         # Both clocks read `true time * rate + offset`; a sleep shifts the offsets.
-        self._ticks_offset_ms = 0.0
+        self.ticks_offset_ms = 0.0
         self._calendar_offset_ms = 0.0
 
     def ticks_ms(self) -> int:
-        return int(self._board.now * self.ms_per_s + self._ticks_offset_ms) & _MASK
+        return int(self._board.now * self.ms_per_s + self.ticks_offset_ms) & _MASK
 
     def ticks_us(self) -> int:
-        return int((self._board.now * self.ms_per_s + self._ticks_offset_ms) * 1000) & _MASK
+        return int((self._board.now * self.ms_per_s + self.ticks_offset_ms) * 1000) & _MASK
 
     def ticks_add(self, ticks: int, delta: int) -> int:
         if not -_HALF < delta < _HALF:
@@ -66,13 +66,9 @@ class Time:
 
     # The rest is the emulator's side.
 
-    def uptime_ms(self, time_s: float) -> int:
-        """Unwrapped, as ESP-NOW stamps its frames."""
-        return int(time_s * self.ms_per_s + self._ticks_offset_ms)
-
-    def restart_ticks(self, elapsed_ms: float = 0.0) -> None:
+    def restart_ticks(self) -> None:
         now_ms = self._board.now * self.ms_per_s
-        self._ticks_offset_ms = self._start_ticks_ms + elapsed_ms - now_ms + _ROUNDING_MS
+        self.ticks_offset_ms = self._start_ticks_ms - now_ms + _ROUNDING_MS
 
     def set_calendar(self, seconds: float) -> None:
         self._calendar_offset_ms = seconds * 1000 - self._board.now * self.ms_per_s + _ROUNDING_MS
@@ -81,6 +77,6 @@ class Time:
         """Count `ms` on the sleep clock, and return the true seconds that this takes."""
         seconds = ms / 1000 / self._oscillators.sleep_rate(self._board.now)
         error_ms = ms - seconds * self.ms_per_s
-        self._ticks_offset_ms += error_ms
+        self.ticks_offset_ms += error_ms
         self._calendar_offset_ms += error_ms
         return seconds
