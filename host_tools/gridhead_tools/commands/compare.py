@@ -21,11 +21,13 @@ from gridhead_tools.inputs.arguments import (
     costs_from_arguments,
     layout_from_arguments,
     links_from_arguments,
+    whole_seconds,
 )
 from gridhead_tools.solvers.methods import check_limits
 from gridhead_tools.solvers.problem import DEFAULT_TIME_LIMIT_S
 
 _JSON_VERSION = 1
+_DEFAULT_PERIOD_S = 60
 _MAX_SEEDS = 10_000
 _PLOT_TYPES = (".png", ".svg", ".pdf")
 _LIFETIME_FLAGS = ("period", "epoch", "gateway", "battery_mah", "step")
@@ -99,7 +101,7 @@ def _compare(args: argparse.Namespace) -> Sequence[Any]:
         workers = Workers(args.jobs, args.scheduler, on_progress)
         if not args.lifetime:
             return compare_costs(cases, methods, workers, parse_duration(args.time_limit))
-        step_s = None if args.step is None else _whole_seconds("--step", args.step)
+        step_s = whole_seconds("--step", args.step)
         return compare_lifetimes(cases, methods, workers, args.battery_mah or 2500, step_s)
 
 
@@ -163,17 +165,12 @@ def _settings(args: argparse.Namespace) -> Settings:
         geometry=not args.no_geometry,
         refine_rounds=args.refine_rounds,
         max_members=args.max_members,
-        period_s=_whole_seconds("--period", args.period or "60s") if args.lifetime else 0,
-        epoch_s=args.epoch and _whole_seconds("--epoch", args.epoch),
+        period_s=(whole_seconds("--period", args.period) or _DEFAULT_PERIOD_S)
+        if args.lifetime
+        else 0,
+        epoch_s=whole_seconds("--epoch", args.epoch),
         gateways=tuple(dict.fromkeys(args.gateway or ())),
     )
-
-
-def _whole_seconds(flag: str, text: str) -> int:
-    seconds = parse_duration(text)
-    if seconds < 1 or abs(seconds - round(seconds)) > 1e-6:
-        raise UserError(f"{flag} must be whole seconds, at least 1s, not {text}")
-    return round(seconds)
 
 
 def _methods(text: str | None, known: Sequence[str]) -> Sequence[str]:

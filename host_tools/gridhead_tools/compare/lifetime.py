@@ -26,7 +26,7 @@ LIFETIME_METHODS = (FIRMWARE, "heed", "leach", "fixed", "always-on")
 DEFAULT_STEPS = 20  # to the first death, if heads never changed
 DAY_S = 86400
 
-_SETTLING_PERIODS = 3  # the election, the new tree and the link reports
+_SETTLING_PERIODS = 7  # the election, the new tree and the link reports
 _STEADY_PERIODS = 10  # a node reports its status once in this many
 _ENDLESS_MAH = 1e9  # only the steps drain a battery, not the samples
 _FIXED_TIME_LIMIT_S = 10

@@ -2,6 +2,7 @@
 
 import argparse
 
+from gridhead_emulator.durations import parse_duration
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.layout import Costs, Layout, Links, random_layout
 from gridhead_tools.inputs.links import read_links
@@ -101,6 +102,15 @@ def links_from_arguments(args: argparse.Namespace, layout: Layout) -> Links | No
     if args.links is None:
         return None
     return read_links(args.links, layout, options_from_arguments(args))
+
+
+def whole_seconds(flag: str, text: str | None) -> int | None:
+    if text is None:
+        return None
+    seconds = parse_duration(text)
+    if seconds < 1 or abs(seconds - round(seconds)) > 1e-6:
+        raise UserError(f"{flag} must be whole seconds, at least 1s, not {text}")
+    return round(seconds)
 
 
 def _spell_units(text: str) -> str:

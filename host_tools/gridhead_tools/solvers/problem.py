@@ -4,9 +4,13 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
+from scipy.spatial import KDTree
+
+from gridhead_emulator.errors import UserError
 from gridhead_emulator.layout import Costs, Layout, Links
 
 DEFAULT_TIME_LIMIT_S = 60.0
+MAX_PAIRS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Problem:
     @classmethod
     def of(cls, layout: Layout, costs: Costs, links: Links | None = None) -> "Problem":
         """With `links`, neighbours must also hear each other both ways, however poorly."""
+        _check_size(layout)
 
         def heard(i: int, j: int) -> bool:
             if links is None:
@@ -103,4 +108,15 @@ class Problem:
         return Problem(
             [self.opening[j] for j in nodes],
             [{local[i]: cost for i, cost in self.connection[j].items()} for j in nodes],
+        )
+
+
+def _check_size(layout: Layout) -> None:
+    """Counts the neighbours without listing them: a range in the wrong unit gives billions."""
+    tree = KDTree([(place.x, place.y) for place in layout.places])
+    pairs = (tree.count_neighbors(tree, layout.range_m) - len(layout)) // 2
+    if pairs > MAX_PAIRS:
+        raise UserError(
+            f"{pairs:,} pairs of nodes are in range, and the solvers take {MAX_PAIRS:,}; "
+            "check that the range and the coordinates are in metres, or split the layout"
         )

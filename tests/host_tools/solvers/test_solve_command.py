@@ -49,6 +49,7 @@ def test_running_out_of_time_is_said(capsys):
         ("absent.csv --range 5", "absent.csv"),
         ("absent.csv --random 5", "not both"),
         ("absent.csv --range 5 --degree 3", "--degree"),
+        ("--random 5000 --degree 4000", "pairs of nodes are in range"),
         ("--random 0", "1 to"),
         ("--random 5 --range nan", "range"),
         ("--random 5 --max-members -1", "--max-members"),
