@@ -139,7 +139,8 @@ class Driver:
         if self.misaligned:
             self._fail_receive()
         if type(buffer) is bytearray:
-            buffer[:] = frame
+            buffer.clear()  # several times faster than assigning to a slice
+            buffer += frame
         else:
             buffer[:size] = frame
         board = self._board
