@@ -18,6 +18,7 @@ from gridhead_tools.inputs.arguments import (
     costs_from_arguments,
     layout_from_arguments,
     links_from_arguments,
+    whole_seconds,
 )
 from gridhead_tools.inputs.text import read_text
 from gridhead_tools.mqtt import add_broker_arguments, emulated_settings
@@ -159,8 +160,8 @@ def _settings(args: argparse.Namespace, base: Settings) -> Settings:
     if args.duration is None:
         given |= {"period_s": 0, "gateways": ()}
     else:
-        period_s = _whole_seconds("--period", args.period) or base.period_s or _DEFAULT_PERIOD_S
-        given |= {"period_s": period_s, "epoch_s": _whole_seconds("--epoch", args.epoch)}
+        period_s = whole_seconds("--period", args.period) or base.period_s or _DEFAULT_PERIOD_S
+        given |= {"period_s": period_s, "epoch_s": whole_seconds("--epoch", args.epoch)}
         given["gateways"] = args.gateway and tuple(dict.fromkeys(args.gateway))
     if args.board:
         given |= {"battery": {}, "deep_sleep_above_s": 0}  # the board's own take their place
@@ -168,15 +169,6 @@ def _settings(args: argparse.Namespace, base: Settings) -> Settings:
     if args.mqtt and not settings.period_s and settings.transport != "mqtt":
         raise UserError("only readings go to --mqtt; add --duration T, or --transport mqtt")
     return emulated_settings(args, settings)
-
-
-def _whole_seconds(flag: str, text: str | None) -> int | None:
-    if text is None:
-        return None
-    seconds = parse_duration(text)
-    if seconds < 1 or abs(seconds - round(seconds)) > 1e-6:
-        raise UserError(f"{flag} must be whole seconds, at least 1s, not {text}")
-    return round(seconds)
 
 
 def _events(args: argparse.Namespace, layout: Layout) -> list[Event]:
