@@ -3,12 +3,11 @@
 from gridhead.compat import TYPE_CHECKING, const
 from gridhead.config import MAX_PERIOD_S
 from gridhead.protocol.commands import ELECT, SET_PERIOD
-from gridhead.protocol.outbox import MAX_ORIGINS, Outbox
+from gridhead.protocol.outbox import Outbox
 from gridhead.protocol.ticks import add, diff
 
 if TYPE_CHECKING:
     from gridhead.node import Node
-    from gridhead.protocol.collection.collector import Collector
     from gridhead.protocol.commands import Commands
     from gridhead.protocol.schedule import Schedule
 
@@ -22,37 +21,27 @@ class Gateway:
         self._config = config = node.config
         self._storage = storage = node.storage
         self._schedule = schedule
-        self._elected_at = now
+        self.elected_at = now
         self.outbox = Outbox(config, schedule, node.chance, now)
         self.outbox.on_election_request = self._move_election
         # A commanded period holds until a deploy brings another.
         if storage.get("period_replaced_s") == config.period_s:
             schedule.set_period(min(storage.get("period_s"), MAX_PERIOD_S) or config.period_s)
 
-    def elected(self, now: int) -> None:
-        self._elected_at = now
-
-    def obey(self, commands: "Commands", collector: "Collector", now: int) -> None:
+    def obey(self, commands: "Commands", now: int) -> None:
         if commands.action == SET_PERIOD:
-            collector.next_period_s = commands.argument
+            self._schedule.next_period_s = commands.argument
             self._storage.put(
                 {"period_s": commands.argument, "period_replaced_s": self._config.period_s}
             )
         elif commands.action == ELECT:
             self._elect_within(0, now)
 
-    def describe(self, report: dict) -> None:
-        outbox = self.outbox
-        report["counters"]["repeats"] = outbox.repeats
-        report["counters"]["malformed"] += outbox.malformed
-        report["tables"]["origins"] = (len(outbox.seen), MAX_ORIGINS)
-        report["tables"]["names"] = (len(outbox.names), MAX_ORIGINS)
-
     def _move_election(self, leader: int, wait_ms: int, now: int) -> None:
         schedule = self._schedule
         epoch_ms = schedule.epoch_ms()
         if not leader:
-            rested_ms = epoch_ms // _EARLY_ELECTIONS_AN_EPOCH - diff(now, self._elected_at)
+            rested_ms = epoch_ms // _EARLY_ELECTIONS_AN_EPOCH - diff(now, self.elected_at)
             self._elect_within(max(_SETTLE_MS, rested_ms), now)
         elif leader < self._config.number and self._may_move(now):
             notice_ms = self._notice_ms()

@@ -5,18 +5,18 @@ from gridhead.config import CONFIG_FILE, MAX_COST, Config
 from gridhead.drivers.battery import Battery
 from gridhead.drivers.clock import Clock
 from gridhead.drivers.errors import NeedsReset
-from gridhead.drivers.espnow_radio import EspNowRadio
 from gridhead.drivers.storage import Storage
+from gridhead.overlay import collect_early, unload
 from gridhead.protocol.chance import Chance
-from gridhead.protocol.election import Election
 from gridhead.protocol.frames import FIRST_COLLECTION
-from gridhead.protocol.link import MAX_TRUSTED, Link
+from gridhead.protocol.link import Link
 
 if TYPE_CHECKING:
     from typing import Any
 
     from gridhead.drivers.board import Board
     from gridhead.duty import Duty
+    from gridhead.protocol.election import Election
 
 WATCHDOG_MS = const(60000)
 _MAX_WAIT_MS = const(20000)
@@ -30,6 +30,7 @@ _MAX_STRAIN = const(350)
 class Node:
     def __init__(self, board: "Board") -> None:
         self.watchdog = board.machine.WDT(timeout=WATCHDOG_MS)
+        collect_early()
         with board.open(CONFIG_FILE) as file:
             self.config = config = Config(file.read())
         self.board = board
@@ -39,54 +40,20 @@ class Node:
         self.battery = Battery(board, config.battery)
         self.link = Link(config.number, config.key, self.storage.next_era)
         self.radio: Any = None
-        self.listening = False
+        self.uplink: Any = None
+        self.duty: Duty | None = None
         self.election: Election | None = None
         self.choose_opening_cost = self._opening_cost
-        self.wake_on_frame = False
-        self.work = self.errors = self.rounds = self.malformed = 0
+        self.electing = True
+        self.listening = self.wake_on_frame = self.backbone = False
+        self.head = self.parent = 0  # node numbers; 0 for none
+        self.boot = self.taken = 0  # with the node's name, these tell one reading from another
+        self.work = self.errors = self.rounds = self.malformed = self._strain = 0
         self.last_error = ""
-        self._strain = 0
-        self.duty: Duty | None = None
-        if config.period_s:
-            from gridhead import duty
+        from gridhead.waking import wake
 
-            self.duty = duty.Duty(self)
-        self.election_due = not (self.duty and self.duty.resume())
-        if self.election_due:
-            self.link.begin_era()
-        self.uplink: Any = None
-        self._connect()
-
-    @property
-    def head(self) -> int:
-        """The number of this node's head; 0 until it is decided."""
-        duty = self.duty
-        if duty and duty.rules():
-            return duty.collector.head()
-        return self.election.head if self.election else 0
-
-    @property
-    def electing(self) -> bool:
-        return self.election_due or not (self.election is None or self.election.finished)
-
-    @property
-    def parent(self) -> int:
-        duty = self.duty
-        return duty.collector.route.parent if duty and duty.collector.attached else 0
-
-    @property
-    def backbone(self) -> bool:
-        return self.head == self.config.number or bool(
-            self.duty and self.duty.collector.children.table
-        )
-
-    @property
-    def boot(self) -> int:
-        return self.duty.reporter.boot if self.duty else self.link.era
-
-    @property
-    def taken(self) -> int:
-        return self.duty.reporter.taken if self.duty else 0
+        wake(self)
+        unload("waking")
 
     def step(self) -> int:
         """Gives ms until the next call; call sooner when a frame arrives if `wake_on_frame`."""
@@ -109,14 +76,8 @@ class Node:
             self.listening = True
             return 0
         wait_ms = radio.step(now)
-        if self.election_due and radio.ready:
-            self.election = None  # frees the old one before the new is made
-            self.election = Election(
-                self.config, link, self.chance, self.choose_opening_cost(), now
-            )
-            self.election_due = False
-        election = self.election
-        electing = self.electing
+        if self.electing and not self.election and radio.ready:
+            self._begin_election(now)
         for _ in range(_FRAMES_A_STEP if self.wake_on_frame else _FRAMES_A_ROUND):
             frame = radio.receive()
             if frame is None:
@@ -124,9 +85,9 @@ class Node:
             sender = link.open(frame)
             try:
                 if sender and frame[1] < FIRST_COLLECTION:
-                    if election:
-                        election.receive(sender, frame, radio.rssi, now)
-                elif duty and not electing:
+                    if self.election:
+                        self.election.receive(sender, frame, radio.rssi, now)
+                elif duty:
                     duty.receive(sender, frame, now)
             except (ValueError, IndexError):
                 self.malformed += 1
@@ -134,13 +95,9 @@ class Node:
                 duty.silent_ms = 0
         else:
             wait_ms = 0
-        if election:
-            wait_ms = min(wait_ms, election.step(now))
-            self.work, election.work = election.work, 0
-            self.rounds = election.rounds
-            electing = not election.finished
-        self.wake_on_frame = duty is not None and not electing
-        if duty and not electing:
+        if self.election:
+            wait_ms = min(wait_ms, self._elect(self.election, now))
+        if duty and not self.electing:
             wait_ms = min(wait_ms, duty.collect(now))
         if link.outgoing:
             outgoing, link.outgoing = link.outgoing, []
@@ -150,8 +107,14 @@ class Node:
             wait_ms = min(wait_ms, self.uplink.step(now))
         return wait_ms
 
+    def drop_election(self) -> None:
+        if self.election:
+            self.election = None
+            unload("protocol.election", "solver")
+
     def reset(self, why: str) -> None:
         try:
+            self.drop_election()  # makes room, in case that is what is lacking
             self.board.console("# reset: " + why)
             if self.duty:
                 self.duty.save()
@@ -161,55 +124,29 @@ class Node:
 
     def report(self) -> dict:
         """The node's state, for the emulator and for people."""
-        link, election = self.link, self.election
-        counters = {"frames_sent": link.sent, "malformed": self.malformed}
-        for more in (link.dropped, self.radio.counters, self.uplink and self.uplink.counters):
-            counters.update(more or {})
-        tables = election.sizes() if election else {}
-        tables["trusted"] = (len(link.trusted), MAX_TRUSTED)
-        report = {
-            "head": self.head,
-            "parent": self.parent,
-            "backbone": self.backbone,
-            "electing": self.electing,
-            "rounds": self.rounds,
-            "boot": self.boot,
-            "taken": self.taken,
-            "errors": self.errors,
-            "last_error": self.last_error,
-            "counters": counters,
-            "tables": tables,
-            "hops": None,
-            "held": [],
-            "overflowed": 0,
-            "period_s": 0,
-            "command": 0,
-        }
-        if self.duty:
-            self.duty.describe(report)
-        if election and not (self.duty and self.duty.rules()):
-            report["members"] = election.members()
+        from gridhead.inspection import inspect
+
+        report = inspect(self)
+        unload("inspection")
         return report
 
-    def _connect(self) -> None:
-        config, duty = self.config, self.duty
-        outbox: Any = duty.stream if duty and config.gateway else None
-        if config.transport == "espnow":
-            self.radio = EspNowRadio(
-                self.board, duty.collector.search.home if duty else config.channel
-            )
-        if config.broker:
-            from gridhead.drivers.internet import connect
+    def _begin_election(self, now: int) -> None:
+        unload("protocol.collection")
+        from gridhead.protocol.election import Election
 
-            commands = duty.commands if duty and config.gateway else None
-            radio, self.uplink = connect(self.board, config, outbox, commands)
-            self.radio = radio or self.radio
-        elif outbox is not None:
-            from gridhead.drivers.console import ConsoleUplink
+        cost = self.choose_opening_cost()
+        self.election = Election(self.config, self.link, self.chance, cost, now)
 
-            self.uplink = ConsoleUplink(self.board, outbox)
-        if duty:
-            duty.start()
+    def _elect(self, election: "Election", now: int) -> int:
+        wait_ms = election.step(now)
+        self.work, election.work = election.work, 0
+        self.rounds = election.rounds
+        self.electing = not election.finished
+        # A tree, old or new, has the last word.
+        if not self.parent and (election.head or not self.duty):
+            self.head = election.head
+            self.backbone = self.head == self.config.number
+        return wait_ms
 
     def _opening_cost(self) -> int:
         config = self.config

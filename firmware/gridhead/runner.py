@@ -1,7 +1,5 @@
 """The main loop on a real board."""
 
-import gc
-
 from gridhead import __version__
 from gridhead.compat import TYPE_CHECKING, const
 from gridhead.config import CONFIG_FILE, ConfigError
@@ -22,7 +20,7 @@ def run(board: "Board | None" = None) -> None:
         board = real.Board()
     try:
         node = Node(board)
-        if node.election_due:
+        if node.electing:
             config = node.config
             board.console(
                 "# gridhead %s: node %s of site %s" % (__version__, config.name, config.site)
@@ -40,7 +38,6 @@ def run(board: "Board | None" = None) -> None:
 
 def _loop(node: Node) -> None:
     head = node.head
-    gc.collect()
     while True:
         wait_ms = node.step()
         if node.head != head:

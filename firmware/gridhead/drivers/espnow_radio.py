@@ -104,7 +104,7 @@ class EspNowRadio:
         if not length:
             return None
         self.rssi = slots[2]
-        return bytes(slots[1][:length])
+        return bytes(memoryview(slots[1])[:length])
 
     def remember(self, number: int, surely: bool = True) -> None:
         """The frame just received came from this node, or, unless `surely`, from a recording."""

@@ -43,4 +43,8 @@ class Signer:
         self._outer = bytes(byte ^ 0x5C for byte in padded)
 
     def digest(self, message: bytes) -> bytes:
-        return sha256(self._outer + sha256(self._inner + message).digest()).digest()
+        # Joining the parts would cost a board more than hashing them.
+        inner, outer = sha256(self._inner), sha256(self._outer)
+        inner.update(message)
+        outer.update(inner.digest())
+        return outer.digest()

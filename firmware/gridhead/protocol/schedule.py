@@ -10,7 +10,7 @@ from gridhead.protocol.ticks import add, diff
 if TYPE_CHECKING:
     from gridhead.config import Config
 
-_ALWAYS_ON_CYCLE_MS = const(1500)
+_ALWAYS_ON_CYCLE_MS = const(1200)
 _SHORTEST_SLEEPING_PERIOD_S = const(10)
 _LONGEST_CYCLE_S = const(300)  # a lost node listens for a whole cycle, so it must stay short
 _UNKNOWN = const(-1)
@@ -27,6 +27,8 @@ class Schedule:
     def __init__(self, config: "Config", period_s: int, now: int) -> None:
         self._config = config
         self.start = now  # of the cycle last served
+        self.cycles = 0  # served since boot
+        self.next_period_s = 0  # a gateway changes it as a cycle begins, so that all hear at once
         self.skew_ppm = 0  # how much too fast the sleep clock runs
         self._slept_ms = 0  # since the last word from the gateway
         self._error_ms = _UNKNOWN

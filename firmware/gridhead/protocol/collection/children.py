@@ -44,11 +44,6 @@ class Children:
         self._wait_until = 0
         self.early = False  # a child has called before there was word from the gateway
 
-    def clear(self) -> None:
-        self.table = {}
-        self.members = set()
-        self._awaited = set()
-
     def release(self, number: int) -> None:
         self.table.pop(number, None)
         self.members.discard(number)

@@ -57,6 +57,7 @@ class Collector:
         stream: "Stream",
         commands: "Commands",
         reporter: "Reporter",
+        now: int,
     ) -> None:
         self._config = config
         self._link = link
@@ -71,18 +72,12 @@ class Collector:
         self.upstream = Upstream(link, chance, stream, route, commands)
         self.attached = config.gateway  # has heard from a gateway through its present parent
         self.idle = False  # needs no radio until the time that `step` gave
-        self.windows = 0
-        self.next_period_s = 0  # a gateway changes it as a cycle begins, so that all hear at once
+        self.changed = True  # the node's place in the tree may have; for the owner to clear
         self.rssi = self._slot_ms = self._head = self._stale = self._guard_ms = 0
         self._lag_ms = 0  # how long after its slot this node usually has the gateway's word
         self._newcomer = self._scouting = self._told_rival = False
-        self._open_at = schedule.start
-        self.resume(schedule.start)
-
-    def resume(self, now: int) -> None:
-        """Nothing is pending: the node has just booted or elected."""
-        self._awake_until = self._hold_until = self._hold_limit = self._grace_until = now
-        self.search.channel = self.search.home
+        self._open_at = self._awake_until = self._hold_until = now
+        self._hold_limit = self._grace_until = now
 
     def head(self) -> int:
         """Only a node that this one talks to in each cycle, so that its death is noticed."""
@@ -100,24 +95,20 @@ class Collector:
     def on_backbone(self) -> bool:
         return bool(self.route.is_head or self.children.table)
 
-    def begin(self, head: int, links: list, start: int, cold: bool, now: int) -> None:
-        """Grow a new tree from the election that has just ended; cycles count from `start`."""
-        schedule, config = self._schedule, self._config
+    def begin(self, head: int, links: list, cold: bool, now: int) -> None:
+        """Grow the tree from the election that has just ended."""
+        config = self._config
         self._newcomer = not any(link[4] for link in links)
         self.route.begin(0 if self._newcomer else head, links)
-        self.children.clear()
         self._stream.restart()
         self._head = self.route.favourite
         self._scouting = config.several_gateways and self._chance.below(4) == 0
-        self._told_rival = False
-        self.resume(now)
-        schedule.start = start
-        self.attached = config.gateway
         if config.gateway:
             self.route.offer(4, now)
         elif cold:
-            self.search.open_window(0, schedule.cycle_ms, now)
+            self.search.open_window(0, self._schedule.cycle_ms, now)
         else:
+            self.search.found()
             self.search.listen(_BUILD_MS, now)
         self._plan_window()
 
@@ -137,6 +128,7 @@ class Collector:
             wait_ms = self.upstream.step(flags if children.table else flags | wire.LEAF, now)
             if wait_ms == SILENT or self.upstream.resting and not self.attached:
                 self._detach(150, _GRACE_MS, now)
+                self.idle = False
                 return 0
         next_ms = diff(self._open_at, now)
         self.idle = True
@@ -149,6 +141,7 @@ class Collector:
         return next_ms
 
     def receive(self, sender: int, frame: bytes, rssi: int, now: int) -> None:
+        self.changed = True
         kind = frame[1]
         size = len(frame) - HEADER_BYTES - TAG_BYTES
         if kind == DATA and size >= wire.DATA_BYTES:
@@ -196,7 +189,8 @@ class Collector:
         schedule, route, guard_ms = self._schedule, self.route, self._guard_ms
         cycle_ms = schedule.cycle_ms
         schedule.start = add(schedule.start, (1 + diff(now, self._open_at) // cycle_ms) * cycle_ms)
-        self.windows += 1
+        schedule.cycles += 1
+        self.changed = True
         self._hold_limit = add(now, 2 * guard_ms + _MAX_HOLD_MS)
         # Times left behind would seem to lie ahead again once the ticks have wrapped.
         if diff(now, self._hold_until) > 0:
@@ -209,11 +203,12 @@ class Collector:
         self.children.open_window(schedule.start, guard_ms, cycle_ms // 25)
         if self._config.gateway:
             route.wave = (route.wave + 1) & 0xFF
-            schedule.set_period(self.next_period_s or schedule.period_s)
+            schedule.set_period(schedule.next_period_s or schedule.period_s)
         elif self.attached:
             self._stale = 0 if route.fresh else self._stale + 1
             route.fresh = False
-            self.upstream.open_window(add(schedule.start, self._slot_ms), guard_ms)
+            if not self.upstream.is_unanswered():  # a short cycle must not hide a silent parent
+                self.upstream.open_window(add(schedule.start, self._slot_ms), guard_ms)
             if self._stale >= _MAX_STALE:
                 self._detach(50, 0, now)
         elif not route.parent:
@@ -250,6 +245,7 @@ class Collector:
         if self.attached:
             self._grace_until = add(now, grace_ms)
         self.attached = False
+        self.changed = True
         self._stale = 0
         self.search.listen(WINDOW_MS, now)
         self._plan_window()

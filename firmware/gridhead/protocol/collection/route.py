@@ -30,7 +30,7 @@ _REACH = RANGE_UNITS + 2  # positions are rounded
 
 
 class Route:
-    KEPT = ("parent", "hops", "root", "wave", "cost", "is_head", "favourite", "weight")
+    KEPT = ("parent", "fresh", "hops", "root", "wave", "cost", "is_head", "favourite", "weight")
 
     def __init__(
         self, config: "Config", link: "Link", chance: "Chance", schedule: "Schedule"
@@ -43,24 +43,21 @@ class Route:
         self.weight = 100  # what this node costs as a relay
         self.penalties: dict[int, int] = {}
         self._offer_at = self._attach_at = self._seeker = 0
-        self.begin(0, [])
+        self.parent = self.cost = self.favourite = self._offers_left = 0
+        self.is_head = self.fresh = config.gateway
+        self.hops = 0 if config.gateway else wire.NO_ROUTE
+        self.root = config.number if config.gateway else 0
+        self.wave = chance.below(256)
+        self.best: tuple | None = None  # (cost, sender, hops, gap, root, wave)
 
     def begin(self, head: int, links: list) -> None:
         """Start from an election's result; `head` is 0 if the node was alone in it."""
-        config = self._config
-        self.is_head = config.gateway or head == config.number
+        self.is_head = self.is_head or head == self._config.number
         self.favourite = 0 if self.is_head else head
         self.penalties = {
             link[0]: (100 - link[4]) ** 2 // 20 if link[4] else _WORST_LINK // 2
             for link in links[:MAX_PENALTIES]
         }
-        self.parent = self.cost = 0
-        self.fresh = config.gateway
-        self.hops = 0 if config.gateway else wire.NO_ROUTE
-        self.root = config.number if config.gateway else 0
-        self.wave = self._chance.below(256)
-        self.best: tuple | None = None  # (cost, sender, hops, gap, root, wave)
-        self._offers_left = 0
 
     def plan(self, flags: int, on_backbone: bool, now: int) -> bytes:
         schedule = self._schedule

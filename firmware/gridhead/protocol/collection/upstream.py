@@ -78,6 +78,9 @@ class Upstream:
                     return wait_ms
         return self._call(flags, now)
 
+    def is_unanswered(self) -> bool:
+        return bool(self._tries) and not (self._answered or self.resting)
+
     def round_trip_ms(self, count: int, session: int, now: int) -> int:
         """At most how long an ACK took; -1 unless it answers an open call, as no recording can."""
         first = self._first_count

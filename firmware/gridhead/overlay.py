@@ -1,0 +1,33 @@
+"""Gives the heap back the code that is not needed for now.
+
+Electing and collecting never run together, and a stock build keeps code in the heap. So each is
+imported when its turn comes and dropped after, as is code that runs only at boot.
+"""
+
+import gc
+import sys
+
+_SMALL_HEAP = sys.implementation.name == "micropython"
+
+
+def unload(*names: str) -> None:
+    """Forget these modules of the firmware, and the modules within them."""
+    if not _SMALL_HEAP:  # the emulator's nodes share their modules
+        return
+    modules = sys.modules
+    for name in names:
+        name = "gridhead." + name
+        if name in modules:
+            package, _, leaf = name.rpartition(".")
+            delattr(modules[package], leaf)
+            for loaded in list(modules):
+                if (loaded + ".").startswith(name + "."):
+                    del modules[loaded]
+    gc.collect()
+
+
+def collect_early() -> None:
+    """Left to fill up, the heap fragments, and grows into memory that Wi-Fi needs."""
+    if _SMALL_HEAP:
+        gc.collect()
+        gc.threshold(12288)
