@@ -39,7 +39,8 @@ class Device:
         self.board = board
         self.firmware: Any = None  # the latest; it stays readable after a reset
         self.alive = True
-        self.watched = True  # the observer needs each change of role, which is slow to look for
+        self.head = self.parent = 0
+        self.backbone = self.electing = False
         self.died_at_s: float | None = None
         self.resets: Counter[str] = Counter()
         self.steps = 0
@@ -54,22 +55,6 @@ class Device:
         self._boot_number = self._taken = 0
         self._lines: list[str] = []
         board.on_console = self._lines.append
-
-    @property
-    def head(self) -> int:
-        return self._present_role()[0]
-
-    @property
-    def parent(self) -> int:
-        return self._present_role()[1]
-
-    @property
-    def backbone(self) -> bool:
-        return bool(self._present_role()[2])
-
-    @property
-    def electing(self) -> bool:
-        return bool(self._present_role()[3])
 
     def report(self) -> dict[str, Any]:
         """The firmware's own account of itself; empty before it first boots."""
@@ -101,7 +86,7 @@ class Device:
                 self._due = free_at
                 scheduler.at(free_at, self._wake)
 
-    def observe(self) -> None:
+    def _observe(self) -> None:
         """Tell the observer what the firmware has done since the last time."""
         if self._running:
             boot, taken = self.firmware.boot, self.firmware.taken
@@ -118,11 +103,8 @@ class Device:
             for line in lines:
                 self._observer.printed(self, line)
 
-    def _present_role(self) -> tuple[Any, ...]:
-        return _role_of(self.firmware) if self._running and not self.watched else self._role
-
     def _take_role(self, role: tuple[Any, ...]) -> None:
-        self._role = role
+        self._role = self.head, self.parent, self.backbone, self.electing = role
         self._observer.changed(self)
 
     def _schedule(self, time_s: float) -> None:
@@ -173,12 +155,8 @@ class Device:
             self._scheduler.at(due, self._wake)
         else:
             self._schedule(due)
-        if (
-            firmware.taken != self._taken
-            or self._lines
-            or (self.watched and _role_of(firmware) != self._role)
-        ):
-            self.observe()
+        if firmware.taken != self._taken or self._lines or _role_of(firmware) != self._role:
+            self._observe()
 
     def _start(self) -> None:
         self.board.start_up()
@@ -191,7 +169,7 @@ class Device:
         self._observer.booted(self)
 
     def _restart(self, reset: Reset) -> None:
-        self.observe()
+        self._observe()
         self.resets[reset.why] += 1
         self._stop(reset.cause, reset.why)
         self._schedule(self.board.now + reset.off_s + self.board.profile.wake_ms / 1000)
@@ -207,7 +185,7 @@ class Device:
 
     def _crash(self, error: Exception) -> None:
         """A board would wait at its prompt until the watchdog, if armed, resets it."""
-        self.observe()
+        self._observe()
         self._driver.on_arrival = None
         self.board.radio.flush()
         self._schedule(math.inf)

@@ -40,10 +40,6 @@ class ElectionWatch:
         self._valid_s: float | None = None
         self._rounds = self._frames = self._max_frame_bytes = 0
 
-    @property
-    def over(self) -> bool:
-        return self._finished_s is not None and self._valid_s is not None
-
     def figures(self) -> ElectionFigures:
         return ElectionFigures(
             seconds=self._finished_s,

@@ -130,7 +130,6 @@ class Network:
     @property
     def unfinished(self) -> int:
         """How many living nodes are electing, or have yet to."""
-        self._witness.catch_up()
         return len(self._witness.election.unfinished)
 
     def elect(self, limit: str | float | None = None) -> Self:
@@ -139,12 +138,10 @@ class Network:
             limit = max(0.0, self._last_start_s - self.now_s) + ELECTION_LIMIT_S
         if self.unfinished:
             self._witness.stop_when_elected = True
-            self._witness.catch_up()
             try:
                 self.run(limit)
             finally:
                 self._witness.stop_when_elected = False
-                self._witness.catch_up()
         return self
 
     def run(self, duration: str | float) -> Self:
@@ -219,9 +216,7 @@ class Network:
 
     def on_change(self, hook: Hook) -> None:
         """`hook(time_s, index, head_index, parent_index, backbone, alive)`."""
-        self._witness.catch_up()
         self._witness.change_hooks.append(hook)
-        self._witness.catch_up()
 
     def _micropython(self, heap_kb: int | None, sensors: Sensors | None) -> Any:
         from gridhead_emulator.lockstep import runtime

@@ -33,7 +33,6 @@ class Witness:
         self.boot_hooks: list[Hook] = []
         self.change_hooks: list[Hook] = []
         self.stop_when_elected = False
-        self._watching = True
         self._air = air
         self._scheduler = air.scheduler
         self._settings = settings
@@ -45,17 +44,6 @@ class Witness:
         self.election = ElectionWatch(devices, self.topology, self._settings.max_members)
         self._air.watchers.append(self.election.note_frame)
 
-    def catch_up(self) -> None:
-        """Read every node now, and from here on after each step if anything needs that."""
-        if not self._watching:
-            for device in self._devices:
-                device.observe()
-        watching = bool(self.change_hooks or self.stop_when_elected or not self.election.over)
-        if watching != self._watching:
-            self._watching = watching
-            for device in self._devices:
-                device.watched = watching
-
     def booted(self, device: Device) -> None:
         if device.board.machine.cause in (signals.HARD_RESET, signals.WATCHDOG):
             self.ledger.note_recovery(device.index, device.report())
@@ -64,15 +52,12 @@ class Witness:
 
     def changed(self, device: Device) -> None:
         now = self._scheduler.now
-        was_over = self.election.over
         self.election.note_change(now, device)
-        if self.election.over and not was_over:
-            self._scheduler.soon(self.catch_up)
         if self.stop_when_elected and not self.election.unfinished:
             self._scheduler.stop()
         for hook in self.change_hooks:
             head, parent = self._index(device.head), self._index(device.parent)
-            hook(now, device.index, head, parent, device.backbone, device.alive)
+            hook(now, device.index, head, parent, bool(device.backbone), device.alive)
 
     def took_readings(self, device: Device, boot: int, first: int, last: int) -> None:
         for seq in range(first, last + 1):
@@ -137,7 +122,7 @@ class Witness:
             id=device.id,
             head=self._index(device.head),
             parent=self._index(device.parent),
-            backbone=device.backbone,
+            backbone=bool(device.backbone),
             alive=device.alive,
             gateway=gateway,
             mains=meter.mains,
