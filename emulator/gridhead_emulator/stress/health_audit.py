@@ -1,0 +1,69 @@
+"""Looks for trouble that a node survives: swallowed errors, watchdog resets, swollen tables."""
+
+import sys
+import traceback
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from gridhead_emulator.device import Device
+from gridhead_emulator.network import Network
+from gridhead_emulator.stress.breach import Alarm
+
+_FRAMES_A_CHECK = 8  # tables grow while nodes talk, and an election's are soon gone
+_EXPECTED_RESETS = {"deep sleep", "machine.reset", "rebooted", "power cut"}
+
+
+def describe_error(error: BaseException) -> str:
+    """The error and the line that raised it."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({Path(place.filename).name}:{place.lineno})"
+
+
+class HealthAudit:
+    """The drivers absorb every fault of the campaign, so none excuses an error."""
+
+    def __init__(self, network: Network, alarm: Alarm) -> None:
+        self._network = network
+        self._alarm = alarm
+        self._frames = [0] * len(network.devices)
+        self._nodes: dict[int, Any] = {}
+        for device in network.devices:
+            device.board.on_console = partial(self._overhear, device, device.board.on_console)
+        network.on_frame(self._note_frame)
+        network.on_boot(self._note_boot)
+
+    def check(self) -> None:
+        for index in self._nodes:
+            self._check_node(index)
+
+    def _note_frame(self, time_s: float, sender: int, frame: bytes) -> None:
+        self._frames[sender] += 1
+        if self._frames[sender] % _FRAMES_A_CHECK == 0:
+            self._check_node(sender)
+
+    def _note_boot(self, index: int, node: Any) -> None:
+        if index in self._nodes:
+            self._check_node(index)
+        self._nodes[index] = node
+
+    def _overhear(self, device: Device, console: Callable[[str], object], line: str) -> None:
+        # The node prints from inside its `except`, the one moment at which the traceback exists.
+        if line.startswith("# error") and (error := sys.exc_info()[1]):
+            self._alarm("exception", f"node {device.id} swallowed {describe_error(error)}")
+        console(line)
+
+    def _check_node(self, index: int) -> None:
+        device, report = self._network.devices[index], self._nodes[index].report()
+        if report["errors"]:
+            self._alarm("exception", f"node {device.id} swallowed {report['last_error']!r}")
+        if report["counters"]["malformed"]:
+            self._alarm("exception", f"node {device.id} could not parse a frame of its own site")
+        for why in sorted(device.resets.keys() - _EXPECTED_RESETS):
+            self._alarm("exception", f"node {device.id} was reset: {why}")
+        for name, (size, limit) in report["tables"].items():
+            if size > limit:
+                self._alarm(
+                    "tables", f"node {device.id} has {size} in {name}; the limit is {limit}"
+                )

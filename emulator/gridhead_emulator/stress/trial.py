@@ -1,0 +1,130 @@
+"""One seed from start to verdict."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+from gridhead_emulator.device import FirmwareCrash
+from gridhead_emulator.network import Network
+from gridhead_emulator.stress.breach import Breach
+from gridhead_emulator.stress.frame_audit import FrameAudit
+from gridhead_emulator.stress.health_audit import HealthAudit, describe_error
+from gridhead_emulator.stress.plan import Fault, draw_faults
+from gridhead_emulator.stress.reading_audit import ReadingAudit
+from gridhead_emulator.stress.recovery import Recovery
+from gridhead_emulator.stress.saboteur import Saboteur
+from gridhead_emulator.stress.world import World, draw_world
+
+_BATTERY_MAH = 1e6  # a flat battery would be a fault that never stops
+
+
+@dataclass(frozen=True)
+class Outcome:
+    seed: int
+    world: str
+    mode: str
+    faults: tuple[str, ...]  # their kinds
+    breach: Breach | None  # the first, which ends the run
+    seconds: float
+    recovery_s: float | None
+    recovery_limit_s: float | None
+    frames: int
+    forged_frames: int  # that reached a node's link
+    replayed_frames: int
+    readings_taken: int
+    readings_delivered: int
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class Trial:
+    """Hooks may be added to `network` before `run`; they do not change its course."""
+
+    def __init__(self, world: World, faults: Sequence[Fault]) -> None:
+        self.world = world
+        self.faults = faults
+        self.on_event: Callable[[str], object] = lambda text: None
+        self.network = Network(
+            world.layout,
+            world.settings,
+            seed=world.seed,
+            drift_ppm=world.drift_ppm,
+            battery_mah=_BATTERY_MAH,
+            start_spread_s=world.start_spread_s,
+            start_ticks_ms=world.start_ticks_ms,
+            micropython_version=world.micropython_version,
+        )
+        self._breach: Breach | None = None
+        self._recovery: Recovery | None = None
+        self._frames = FrameAudit(self.network, self._alarm)
+        self._health = HealthAudit(self.network, self._alarm)
+        self._readings = ReadingAudit(self.network, world.text_bytes, self._alarm)
+        self._saboteur = Saboteur(world, self.network)
+
+    def run(self) -> Outcome:
+        with self.network:
+            try:
+                self._suffer()
+                if not self._breach:
+                    self._recover()
+            except FirmwareCrash as crash:
+                self._alarm("exception", f"{crash}; {describe_error(crash.__cause__ or crash)}")
+        return self._outcome()
+
+    def _suffer(self) -> None:
+        network, end_s = self.network, self.world.faults_end_s
+        for fault in self.faults:
+            network.at(fault.time_s, partial(self._strike, fault))
+        while network.now_s < end_s and not self._breach:
+            self._advance(min(self.world.cycle_s, end_s - network.now_s))
+
+    def _recover(self) -> None:
+        self._saboteur.stop()
+        self._recovery = recovery = Recovery(self.world, self.network, self._readings)
+        self.on_event(f"the faults stop; {recovery.limit_s:g} s to recover")
+        while recovery.took_s is None and not self._breach:
+            self._advance(self.world.cycle_s)
+            recovery.look()
+            if recovery.overdue:
+                invariant, sentence = recovery.complaint
+                self._alarm(invariant, f"{recovery.limit_s:g} s after the faults, {sentence}")
+
+    def _advance(self, seconds: float) -> None:
+        self.network.run(seconds)
+        self._health.check()
+        self._readings.check()
+
+    def _strike(self, fault: Fault) -> None:
+        self.on_event(f"fault: {fault.describe()}")
+        self._saboteur.strike(fault)
+
+    def _alarm(self, invariant: str, detail: str) -> None:
+        if not self._breach:
+            self._breach = Breach(invariant, round(self.network.now_s, 6), detail)
+            self.network.scheduler.stop()
+
+    def _outcome(self) -> Outcome:
+        world, recovery = self.world, self._recovery
+        took_s = recovery.took_s if recovery else None
+        return Outcome(
+            seed=world.seed,
+            world=world.describe(),
+            mode=world.mode,
+            faults=tuple(fault.kind for fault in self.faults),
+            breach=self._breach,
+            seconds=round(self.network.now_s, 3),
+            recovery_s=took_s and round(took_s, 3),
+            recovery_limit_s=recovery.limit_s if recovery else None,
+            frames=self.network.air.frames_sent,
+            forged_frames=self._frames.refused["forgery"],
+            replayed_frames=self._frames.refused["replay"],
+            readings_taken=self._readings.taken,
+            readings_delivered=self._readings.delivered,
+        )
+
+
+def run_seed(seed: int) -> Outcome:
+    world = draw_world(seed)
+    return Trial(world, draw_faults(world)).run()

@@ -1,0 +1,147 @@
+"""What a seed draws before any fault: a layout, a mode and a schedule."""
+
+import math
+import random
+from dataclasses import dataclass, replace
+
+from gridhead_emulator.fakes.board import MICROPYTHON_VERSIONS
+from gridhead_emulator.fakes.time import TICKS_PERIOD
+from gridhead_emulator.layout import Layout, Place, random_layout
+from gridhead_emulator.settings import Settings
+
+RANGE_M = 100.0
+ELECTION_ONLY, SLEEPING, DEEP_SLEEPING, ALWAYS_ON = MODES = (
+    "election only",
+    "sleeping",
+    "deep-sleeping",
+    "always on",
+)
+SHAPES = ("random", "lattice", "line", "stacked", "disconnected")
+
+_CROWD_SHARE = 0.01  # of the seeds: enough nodes in one place to fill the tables
+_LONG_SHARE = 0.1  # faults last long enough to overflow a buffer of readings
+_ALWAYS_ON_CYCLE_S = 1.5
+_SHORTEST_SLEEPING_PERIOD_S = 10
+_LONGEST_CYCLE_S = 300
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class World:
+    seed: int
+    shape: str
+    mode: str
+    layout: Layout
+    settings: Settings
+    micropython_version: str
+    drift_ppm: int
+    start_ticks_ms: int
+    start_spread_s: float
+    text_bytes: int  # in each reading, beside its number
+    faults_end_s: float
+
+    @property
+    def cycle_s(self) -> float:
+        return _cycle_s(self.mode, self.settings.period_s)
+
+    def describe(self) -> str:
+        settings = self.settings
+        parts = [f"{len(self.layout)} nodes", self.shape, self.mode]
+        if settings.period_s:
+            parts += [f"period {settings.period_s} s", f"epoch {settings.epoch_s} s"]
+            parts += [f"gateway {' and '.join(settings.gateways)}"]
+        if not settings.geometry:
+            parts += ["no geometry"]
+        if settings.max_members is not None:
+            parts += [f"at most {settings.max_members} members"]
+        parts += [f"drift {self.drift_ppm} ppm", f"MicroPython {self.micropython_version}"]
+        return ", ".join(parts)
+
+
+def draw_world(seed: int) -> World:
+    rng = random.Random(f"world {seed}")
+    mode = rng.choices(MODES, (2, 4, 2, 3))[0]
+    crowd = rng.random() < _CROWD_SHARE
+    long = not crowd and mode != ELECTION_ONLY and rng.random() < _LONG_SHARE
+    shape = "stacked" if crowd else rng.choice(SHAPES)
+    count = rng.randint(2, 6) if long else round(rng.triangular(1, 22, 6))
+    layout = _draw_layout(rng, shape, rng.randint(66, 92) if crowd else count)
+    period_s = _draw_period_s(rng, mode)
+    beat_s = max(period_s, _cycle_s(mode, period_s))
+    beats = rng.randint(110, 150) if long else rng.randint(6, 8 if crowd else 24)
+    faults_end_s = round(rng.uniform(4, 20) + beats * beat_s)
+    # A short epoch puts elections among the faults. A long one lets no election hide a failure.
+    short_epoch_s = max(60, round(beat_s * rng.randint(12, 40)))
+    ids = [place.id for place in layout.places]
+    gateways = rng.sample(ids, min(len(ids), rng.choice((1, 1, 1, 2, 2, 3))))
+    settings = Settings(
+        geometry=rng.random() < 0.7,
+        max_members=rng.choice((0, 1, 2, 3, 5)) if rng.random() < 0.25 else None,
+        refine_rounds=rng.choice((0, 6, Settings.refine_rounds, Settings.refine_rounds)),
+        period_s=period_s,
+        epoch_s=short_epoch_s if rng.random() < 0.4 and not crowd else 86400,
+        always_on=mode == ALWAYS_ON,
+        gateways=tuple(sorted(gateways, key=int)) if period_s else (),
+        deep_sleep_above_s=5 if mode == DEEP_SLEEPING else 2 * _LONGEST_CYCLE_S,
+        channel=rng.choice((1, 6, 11)),
+    )
+    # Ticks wrap at the full period, and a forgotten time changes sign at half of it.
+    edge_ms = rng.choice((TICKS_PERIOD, TICKS_PERIOD, TICKS_PERIOD // 2))
+    return World(
+        seed=seed,
+        shape=shape,
+        mode=mode,
+        layout=layout,
+        settings=settings,
+        micropython_version=rng.choice(MICROPYTHON_VERSIONS),
+        drift_ppm=rng.choice((0, 5000, 20000, 20000)),
+        start_ticks_ms=rng.choice((0, edge_ms - rng.randint(1, 1000 * faults_end_s))),
+        start_spread_s=rng.choice((0, 0, 2, faults_end_s // 2)),
+        text_bytes=rng.choice((0, 0, 0, 12, 60)),
+        faults_end_s=faults_end_s,
+    )
+
+
+def _draw_period_s(rng: random.Random, mode: str) -> int:
+    if mode == ELECTION_ONLY:
+        return 0
+    if mode == ALWAYS_ON:
+        return rng.choice((1, 2, 3, 5))
+    return rng.choice((_SHORTEST_SLEEPING_PERIOD_S, 15, 20, 30, 60, 60, 120, 400))
+
+
+def _cycle_s(mode: str, period_s: int) -> float:
+    if mode in (ELECTION_ONLY, ALWAYS_ON):
+        return _ALWAYS_ON_CYCLE_S
+    return period_s / math.ceil(period_s / _LONGEST_CYCLE_S)
+
+
+def _draw_layout(rng: random.Random, shape: str, count: int) -> Layout:
+    # Far from the origin, as UTM is, or across it, where squares have negative indices.
+    east, north = rng.choice(((0, 0), (-130, -70), (691_000, 5_334_000)))
+    points = _draw_points(rng, shape, count)
+    rng.shuffle(points)
+    mixed = rng.random() < 0.5
+    places = [Place(str(number), east + x, north + y) for number, (x, y) in enumerate(points, 1)]
+    if mixed:
+        places = [
+            replace(place, battery=round(rng.uniform(0.2, 1), 2), mains=rng.random() < 0.1)
+            for place in places
+        ]
+    return Layout(places, RANGE_M)
+
+
+def _draw_points(rng: random.Random, shape: str, count: int) -> list[Point]:
+    if shape == "lattice":
+        pitch_m, across = rng.choice((50, 70, RANGE_M)), math.ceil(math.sqrt(count))
+        return [(n % across * pitch_m, n // across * pitch_m) for n in range(count)]
+    if shape == "line":
+        pitch_m = rng.choice((30, 45, 90, RANGE_M))
+        return [(n * pitch_m, 0) for n in range(count)]
+    if shape == "stacked":
+        return [(rng.choice((0, 0, 40, 80)), 0) for _ in range(count)]
+    places = random_layout(count, rng.uniform(3, 8), rng.getrandbits(32), RANGE_M).places
+    if shape == "random":
+        return [(place.x, place.y) for place in places]
+    return [(place.x / 2 + rng.choice((0, 0, 6, 12)) * RANGE_M, place.y / 2) for place in places]
