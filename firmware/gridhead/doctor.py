@@ -1,5 +1,7 @@
 """The self-test that `gridhead doctor` runs on a board. A running node never imports it."""
 
+from struct import calcsize
+
 from gridhead.compat import TYPE_CHECKING, const
 from gridhead.config import CONFIG_FILE, Config
 from gridhead.drivers.battery import Battery
@@ -9,6 +11,7 @@ from gridhead.drivers.storage import Storage
 from gridhead.protocol.chance import Chance
 from gridhead.protocol.frames import CHALLENGE, HEADER_BYTES
 from gridhead.protocol.link import STAMP_BYTES, Link
+from gridhead.protocol.records import MAX_CONTENT_BYTES, ORIGIN, pack_values
 from gridhead.solver import square
 
 if TYPE_CHECKING:
@@ -67,6 +70,7 @@ class Doctor:
 
     def _heap(self) -> "tuple[str, str]":
         self._board.load("gridhead.node")
+        self._board.load("gridhead.duty")
         gc = self._board.load("gc")
         gc.collect()
         free = gc.mem_free()
@@ -99,6 +103,14 @@ class Doctor:
             self._board.time.sleep_ms(wait_ms)
         if sensors.errors:
             return FAIL, sensors.last_error + "; check the wiring and sensors.py"
+        reading = {"battery_v": 4.2} if self._config.battery else {}
+        reading.update(values)
+        room = MAX_CONTENT_BYTES - calcsize(ORIGIN) - len(self._config.name.encode())
+        refused = pack_values(reading, room)[2]
+        if refused:
+            return FAIL, ", ".join(
+                refused
+            ) + " cannot be sent; give fewer values, each a finite number or short text"
         if not values:
             return NOTE, "none; list them in the site's sensors.py"
         return PASS, ", ".join("%s = %s" % (name, values[name]) for name in sorted(values))
@@ -133,7 +145,8 @@ class Doctor:
         config, time = self._config, self._board.time
         storage = Storage(self._board, config.first_era)
         link = Link(config.number, config.key, storage.next_era)
-        radio = EspNowRadio(self._board, storage.get("channel") or config.channel)
+        followed = storage.get("channel") if config.follow_router else 0
+        radio = EspNowRadio(self._board, followed or config.channel)
         radio.open()
         heard: dict[int, int] = {}
         started = time.ticks_ms()
@@ -161,12 +174,13 @@ class Doctor:
         return _describe_neighbours(heard, link)
 
     def _broker(self) -> "tuple[str, str]":
-        from gridhead.drivers.internet.assembly import client_id
+        from gridhead.drivers.internet.assembly import assemble, client_id
         from gridhead.drivers.internet.client import Client
         from gridhead.drivers.internet.clock import Clock
         from gridhead.drivers.internet.wifi import Wifi
 
         config, time = self._config, self._board.time
+        assemble(self, config, None, None)  # checks the settings, and fills in their defaults
         broker = config.broker
         wifi = Wifi(self, config.wifi["ssid"], config.wifi["password"], config.channel)
         clock = Clock(self, wifi, broker["ntp"]) if broker["ca"] else None

@@ -7,6 +7,7 @@ import pytest
 import trustme
 
 from gridhead.config import Config
+from gridhead_emulator import Network
 from gridhead_emulator.errors import UserError
 from gridhead_tools.cli import main
 from gridhead_tools.inputs import read_places
@@ -43,6 +44,17 @@ def test_a_new_site_gives_each_node_a_configuration_that_the_firmware_accepts(si
     assert [config.name for config in configs if config.gateway] == ["c"]
     assert {(config.site, config.period_s) for config in configs} == {("farm", 60)}
     assert loaded.sensors_path == site / "sensors.py"
+
+
+def test_emulation_runs_the_configuration_and_sensors_that_would_be_deployed(site, capsys):
+    (site / "sensors.py").write_text("def read():\n    raise OSError('my own sensor')")
+    assert main(["emulate", "--site", str(site), "--duration", "3m"]) == 0
+    assert "my own sensor" in str(capsys.readouterr())
+    loaded = load_site(site)
+    with Network(loaded.layout, loaded.settings, apply_profile=False) as network:
+        for node in "abcde":
+            with network.node(node).board.open("gridhead.json") as file:
+                assert json.loads(file.read()) == loaded.config_of(node)
 
 
 def test_the_key_is_new_private_and_never_printed(tmp_path, capsys):

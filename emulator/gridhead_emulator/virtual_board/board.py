@@ -61,6 +61,7 @@ class VirtualBoard:
         self._reset_on_connect = reset_on_connect
         self._chip: Chip | None = None
         self._power_cuts: queue.SimpleQueue[threading.Event] = queue.SimpleQueue()
+        self._typed = b""  # by the client, and not yet passed on
         self._running = True
         self._started = threading.Event()
         self._failure: BaseException | None = None
@@ -135,9 +136,9 @@ class VirtualBoard:
             self._show(output)
             if not events:
                 break  # or a board that prints without pause could not be interrupted
-        for name, *arguments in events:
+        for event in events:
             if self._chip is chip:
-                self._handle(chip, name, *arguments)
+                self._handle(chip, event)
         if self._chip is not chip:
             return
         if output is None:
@@ -149,8 +150,8 @@ class VirtualBoard:
         while frame := self._radio.receive():
             chip.hand_over(FRAME, *frame)
 
-    def _handle(self, chip: Chip, name: str, *arguments: Any) -> None:
-        match name, *arguments:
+    def _handle(self, chip: Chip, event: list[Any]) -> None:
+        match event:
             case ["mounted"]:
                 self._mounted = True
                 self._started.set()
@@ -174,9 +175,9 @@ class VirtualBoard:
 
     def _restart_after_exit(self, chip: Chip) -> None:
         """The unix port exits where a board would make a soft reset."""
-        for name, *arguments in chip.read_events():
-            if name in ("mounted", "rtc", "feed"):
-                self._handle(chip, name, *arguments)
+        for event in chip.read_events():
+            if event[0] in ("mounted", "rtc", "feed"):
+                self._handle(chip, event)
         self._chip = None
         status = chip.stop(grace_s=5)
         if not self._mounted:

@@ -21,7 +21,6 @@ DEFAULT_WAIT_S = 30.0
 # Long enough for any one command. If the host goes away, the board then starts again by itself.
 WATCHDOG_MS = 90_000
 
-_FEED = f"import machine\nmachine.WDT(timeout={WATCHDOG_MS}).feed()\n"
 _FEED_EVERY_S = 10
 _ANSWER_S = 15
 _KNOCK_S = 1.5
@@ -53,7 +52,7 @@ class Connection:
         """What `code` prints. It may be silent for `timeout_s` at a time."""
         if time.monotonic() - self._fed_at > _FEED_EVERY_S:
             self._fed_at = time.monotonic()
-            code = _FEED + code
+            code = _feed_code() + code
         with self._talking():
             output, error = self._transport.exec_raw(code, timeout=timeout_s)
         if error:
@@ -177,11 +176,15 @@ def _knock(transport: SerialTransport) -> bool:
         with redirect_stdout(io.StringIO()):
             transport.use_raw_paste = True
             transport.enter_raw_repl(soft_reset=False, timeout_overall=_KNOCK_S)
-            transport.exec_raw(_FEED, timeout=_KNOCK_S)
+            transport.exec_raw(_feed_code(), timeout=_KNOCK_S)
             transport.enter_raw_repl(soft_reset=True)
         return True
     except (TransportError, struct.error):
         return False
+
+
+def _feed_code() -> str:
+    return f"import machine\nmachine.WDT(timeout={WATCHDOG_MS}).feed()\n"
 
 
 def _pulse_reset(transport: SerialTransport) -> None:

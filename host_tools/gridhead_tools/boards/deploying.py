@@ -89,8 +89,6 @@ def deploy(connection: Connection, release: Release, choice: Choice, progress: P
         if update.staged:
             entry.release = ""
     progress(f"Board {facts.mac} ({facts.chip}, MicroPython {facts.micropython}) is node {node}.")
-    if before is not entry or other_key:
-        connection.run("machine.RTC().memory(b'')")  # another node's readings and schedule
     apply_update(connection, update, holdings, progress)
     verify(connection, files)
     connection.restart()

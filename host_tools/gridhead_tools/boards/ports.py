@@ -56,7 +56,7 @@ def _explain(port: str, error: Exception) -> UserError:
     code = getattr(error, "errno", None)
     # On Windows pyserial keeps only the text of the error, and "denied" there means "in use".
     windows_text = str(error) if os.name == "nt" else ""
-    if "://" in port:
+    if port.startswith("socket://"):
         return UserError(
             f"nothing answers at {port}; start `gridhead virtual-board` "
             "and use the socket:// port that it prints"

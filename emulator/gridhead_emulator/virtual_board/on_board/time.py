@@ -24,6 +24,8 @@ def ticks_ms() -> int:
 
 
 def ticks_add(ticks: int, delta: int) -> int:
+    if not -_HALF < delta < _HALF:
+        raise OverflowError("ticks interval overflow")
     return ticks + delta & _MASK
 
 

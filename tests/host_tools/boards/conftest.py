@@ -1,0 +1,18 @@
+import time
+from types import SimpleNamespace
+
+import pytest
+from serial.urlhandler import protocol_socket
+
+from tests.host_tools.boards.bench import Bench
+
+
+@pytest.fixture(autouse=True)
+def no_pause_on_close(monkeypatch):
+    """pyserial waits 0.3 s after it closes a socket, and these tests close hundreds."""
+    monkeypatch.setattr(protocol_socket, "time", SimpleNamespace(time=time.time, sleep=float))
+
+
+@pytest.fixture
+def bench(tmp_path, monkeypatch, capsys):
+    return Bench(tmp_path, monkeypatch, capsys)
