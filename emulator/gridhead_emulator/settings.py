@@ -21,7 +21,7 @@ from gridhead_emulator.errors import UserError
 from gridhead_emulator.layout import Costs, Layout
 
 _TYPICAL_COST = 2000  # leaves room for a battery at 3% below MAX_COST
-_PERIODS_PER_EPOCH = 360
+_PERIODS_PER_EPOCH = 720
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def fill(config: "limits.Config", text: str) -> None:
     config.mains = _get(fields, "mains", bool, False) or config.gateway
     config.always_on = _get(fields, "always_on", bool, False)
     config.period_s = _int(fields, "period_s", 0, limits.MAX_PERIOD_S, 60)
-    config.epoch_s = _int(fields, "epoch_s", 60, limits.MAX_EPOCH_S, 21600)
+    config.epoch_s = _int(fields, "epoch_s", 60, limits.MAX_EPOCH_S, 43200)
     config.deep_sleep_above_s = _int(fields, "deep_sleep_above_s", 0, limits.MAX_PERIOD_S, 0)
     config.refine_rounds = _int(fields, "refine_rounds", 0, 200, limits.DEFAULT_REFINE_ROUNDS)
     config.max_members = _int(fields, "max_members", -1, 0xFFFF, -1)

@@ -29,7 +29,7 @@ _CYCLES_BEFORE_REBOOT = const(2)  # to pass the command on, and confirm it
 
 
 class Duty:
-    KEPT = ("silent_ms", "radio_ms", "boot_ms", "wake_at", "_heard", "_cold")
+    KEPT = ("silent_ms", "radio_ms", "boot_ms", "wake_at", "has_heard", "_cold")
 
     def __init__(self, node: "Node") -> None:
         self._node = node
@@ -47,10 +47,10 @@ class Duty:
         self.reporter = Reporter(config, self.stream)
         self.sampler = Sampler(node, self.reporter, now)
         self.collector: Collector | None = None  # None during an election
-        self.wake_at = self._stepped_at = self._planted_at = now
+        self.wake_at = self._collect_at = self._stepped_at = self._planted_at = now
         self.radio_ms = 0  # how long the radio takes to start
         self.boot_ms = 1500  # and the board, after deep sleep
-        self.silent_ms = self._heard = self._period_s = self._reboot_at_cycle = 0
+        self.silent_ms = self.has_heard = self._period_s = self._reboot_at_cycle = 0
         self.keeps_cycle = False
         self._cold = True
 
@@ -63,6 +63,7 @@ class Duty:
         if sample_ms <= 0:
             if sampler.step(self._period_s * 1000):
                 node.taken = self.reporter.taken
+                self._collect_at = now
                 self.save()
             now = node.clock.now()
             sample_ms = max(0, diff(sampler.due, now))
@@ -71,6 +72,7 @@ class Duty:
             if rest_ms > 2 and self.collector:
                 return self._sleep(self.collector, min(rest_ms, sample_ms))
             node.converse(now)
+            self._collect_at = now
             self._stepped_at = node.clock.now()
             self.radio_ms = min(diff(self._stepped_at, now), 1000)
             node.wake_on_frame = self.collector is not None
@@ -99,15 +101,20 @@ class Duty:
         if not collector:
             return
         if sender:
+            self._collect_at = now
             radio.remember(sender)
             collector.receive(sender, frame, radio.rssi, now)
         else:
             sender = collector.overhear(frame, now)
             if sender:
+                self._collect_at = now
                 radio.remember(sender, False)
 
     def collect(self, now: int) -> int:
         """The radio's work while no election runs."""
+        wait_ms = diff(self._collect_at, now)
+        if wait_ms > 0 and not self.commands.unheeded:  # woken by a frame for someone else
+            return wait_ms
         node, schedule = self._node, self.schedule
         collector = self.collector or self._plant(now)
         if node.election and (
@@ -118,6 +125,7 @@ class Duty:
         if elect_ms <= 0:
             if collector.search.lost < _LONG_LOST:
                 self._uproot(collector)
+                self._collect_at = now
                 return 0
             schedule.elect_at = add(schedule.elect_at, schedule.epoch_ms())
             elect_ms = 1
@@ -138,7 +146,8 @@ class Duty:
             node.radio.tune(collector.search.channel)
         if elect_ms < wait_ms:
             wait_ms = elect_ms
-        self.wake_at = add(now, wait_ms) if collector.idle else now
+        self._collect_at = add(now, wait_ms)
+        self.wake_at = self._collect_at if collector.idle else now
         return wait_ms
 
     def make_collector(self, now: int) -> "Collector":
@@ -186,9 +195,7 @@ class Duty:
             schedule.start = now if self._cold else schedule.elect_at
             schedule.elect_at = add(schedule.start, schedule.epoch_ms())
         collector = self.make_collector(now)
-        collector.route.weight = (
-            6 if node.config.mains else 100000 // max(node.battery.permille, 40)
-        )
+        collector.route.weigh(node.battery.permille)
         collector.begin(head, links, self._cold, now)
         self._planted_at = now
         self._cold = self.keeps_cycle = False
@@ -217,7 +224,6 @@ class Duty:
 
     def _report(self, collector: "Collector", now: int) -> None:
         node, reporter, route = self._node, self.reporter, collector.route
-        self._heard = self._heard or bool(route.parent or collector.children.table)
         if node.config.follow_router and node.storage.get("channel") != collector.search.home:
             node.storage.put({"channel": collector.search.home})
         if reporter.links:
@@ -242,7 +248,9 @@ class Duty:
 
     def _suspect_deafness(self) -> None:
         """The receiver can stop silently until the next reset. So can the neighbours, though."""
-        limit_ms = _SILENCE_MS + self.schedule.cycle_ms if self._heard else _SILENCE_SINCE_BOOT_MS
+        limit_ms = (
+            _SILENCE_MS + self.schedule.cycle_ms if self.has_heard else _SILENCE_SINCE_BOOT_MS
+        )
         if self.silent_ms > limit_ms:
             self.silent_ms = 0
             if self._node.config.transport == "espnow":

@@ -75,6 +75,7 @@ class Collector:
         self.changed = True  # the node's place in the tree may have; for the owner to clear
         self.rssi = self._slot_ms = self._head = self._stale = self._guard_ms = 0
         self._lag_ms = 0  # how long after its slot this node usually has the gateway's word
+        self._scout_in = 0  # cycles until it listens through one, for another network
         self._newcomer = self._scouting = self._told_rival = False
         self._open_at = self._awake_until = self._hold_until = now
         self._hold_limit = self._grace_until = now
@@ -102,7 +103,8 @@ class Collector:
         self.route.begin(0 if self._newcomer else head, links)
         self._stream.restart()
         self._head = self.route.favourite
-        self._scouting = config.several_gateways and self._chance.below(4) == 0
+        if config.several_gateways and self._chance.below(2):
+            self._scout_in = 2 + self._chance.below(8)
         if config.gateway:
             self.route.offer(4, now)
         elif cold:
@@ -163,23 +165,23 @@ class Collector:
             return 0
         kind, sender, receiver = unpack_from(">BHH", frame, 1)
         mine = receiver == self._config.number
-        scouting = self._scouting and self.attached and diff(now, self._hold_limit) > 0
+        scouting = self._scouting and route.fresh and diff(now, self._grace_until) > 0
         if not (mine or kind == SEEK or scouting or not self.attached):
             return 0
         if kind == HELLO or not link.is_authentic(frame):
             return 0
         if kind in (SEEK, OFFER):
             # Only a stranger who can help or be helped: a challenge costs three frames.
-            useful = self.attached if kind == SEEK else scouting or not (route.parent or route.best)
+            useful = self.attached if kind == SEEK else not (route.parent or route.best)
             if not useful or sender in link.trusted or not route.is_near(frame):
                 return 0
             link.challenge(sender, frame)
         elif not (mine and self.attached):
-            if scouting and diff(now, self._grace_until) > 0:
+            if scouting:
                 self._grace_until = add(now, 100)
                 link.send(SEEK, route.position + b"\0\0")
             self.search.overheard(0 if mine else sender, now)
-        elif scouting and kind == CHALLENGE:
+        elif self._scouting and kind == CHALLENGE:
             link.send(SEEK, route.position + b"\0\0", sender)
         if link.outgoing and diff(self._hold_limit, now) > 0:
             self._linger(_PARENT_LINGER_MS, now)  # a challenge is under way
@@ -199,7 +201,11 @@ class Collector:
             self._grace_until = now
         if diff(now, self._awake_until) > 0:
             self._awake_until = now
-            self._scouting = False
+        self._scouting = self._scout_in == 1
+        self._scout_in = max(0, self._scout_in - 1)
+        if self._scouting:
+            self._linger(cycle_ms, now)
+            self._grace_until = add(now, guard_ms + WINDOW_MS)  # its own network comes first
         self.children.open_window(schedule.start, guard_ms, cycle_ms // 25)
         if self._config.gateway:
             route.wave = (route.wave + 1) & 0xFF
@@ -328,8 +334,8 @@ class Collector:
         long_lost = search.lost >= _LONG_LOST_MS // cycle_ms + 1
         if long_lost or self._newcomer:
             self._tell_gateway(records.ELECTION, pack(records.ELECTION_FIELDS, 0, 0), now)
-        # Lost neighbours ask once a cycle, and another network's window may be at any time.
-        if long_lost or search.channel != search.home or self._scouting:
+        # Lost neighbours ask once a cycle.
+        if long_lost or search.channel != search.home:
             self._linger(cycle_ms + WINDOW_MS, now)
         self._newcomer = False
         search.found()

@@ -24,6 +24,7 @@ _UNKNOWN_LINK = const(60)  # in the same units as a relay on a full battery, whi
 _WORST_LINK = const(2000)
 _MAX_DOUBT = const(800)
 _WEAK_LINK = const(120)  # about half of its frames arrive
+_MAX_WEIGHT = const(12000)
 _MAX_GAP = const(2)
 _HEAD_WAIT_MS = const(2500)
 _REACH = RANGE_UNITS + 2  # positions are rounded
@@ -59,6 +60,11 @@ class Route:
             for link in links[:MAX_PENALTIES]
         }
 
+    def weigh(self, permille: int) -> None:
+        """Relaying is the dearest job, so its price rises steeply as the battery falls."""
+        percent = max(permille // 10, 1)
+        self.weight = 6 if self._config.mains else min(100000000 // percent**3, _MAX_WEIGHT)
+
     def plan(self, flags: int, on_backbone: bool, now: int) -> bytes:
         schedule = self._schedule
         cost, hops, root, wave = self.cost, self.hops, self.root, self.wave
@@ -67,7 +73,8 @@ class Route:
             flags |= gap + 1
         if self.fresh:
             flags |= wire.FRESH
-        cost += self.weight // 6 if on_backbone else self.weight
+        # The gateway's neighbours tire first, so as few of them as will do should relay.
+        cost += self.weight // 6 if on_backbone else self.weight * (3 if hops == 1 else 1)
         return pack(
             wire.PLAN,
             flags,

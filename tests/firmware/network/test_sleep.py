@@ -1,0 +1,133 @@
+"""Nodes keep a schedule on poor clocks, find it when lost, and take turns."""
+
+import pytest
+
+from gridhead.protocol.commands import ELECT, REBOOT, SET_PERIOD
+from gridhead.protocol.ticks import diff
+from gridhead_emulator import Layout, Place
+from tests.firmware.network.sites import Site, field, line
+
+
+def count_elections(site, node_id="1"):
+    """The times at which the node begins an election, as they happen."""
+    times, index = [], site.layout.find(node_id)
+
+    def note(time_s, sender, frame):
+        if sender == index and frame[1] == 2:
+            if not times or time_s > times[-1] + 20:
+                times.append(time_s)
+
+    site.on_frame(note)
+    return times
+
+
+@pytest.mark.parametrize("drift_ppm", [5000, 20000])
+def test_the_schedule_survives_drift(drift_ppm):
+    site = Site(field(16), {"drift_ppm": drift_ppm, "loss": 0.1}).run("1m")
+    seeks = []
+    site.on_frame(lambda time_s, index, frame: frame[1] == 16 and seeks.append(index))
+    site.run("20m").assert_sound()
+    assert seeks == []
+
+
+def test_members_sleep_deeply_without_wearing_the_flash():
+    site = Site(field(12), period_s=300).run("2h")
+    site.assert_sound()
+    members = [node for node in site.result().nodes if not node.backbone]
+    assert members
+    for node in members:
+        device = site.node(node.id)
+        assert sum(device.resets.values()) >= 15
+        assert device.firmware.link.era == 1 and node.report["taken"] == 24
+
+
+def test_deep_sleepers_take_part_in_the_next_election():
+    site = Site(field(12), period_s=150, epoch_s=1800).run("28m")
+    voters = set()
+    site.on_frame(lambda time_s, index, frame: frame[1] == 2 and voters.add(index))
+    site.run("10m").assert_sound()
+    assert len(voters) == 12
+
+
+def test_a_period_longer_than_a_cycle_gives_one_reading_a_period():
+    site = Site(line(3), period_s=900, gateways=("1",)).run("62m")
+    site.assert_sound()
+    assert len(site.of_type("reading", "3")) == 5
+
+
+def test_heads_rotate_as_batteries_drain():
+    places = [Place("gate", 0, 0)] + [Place(str(n), 90 + n, n) for n in range(4)]
+    places += [Place(f"far{n}", 170 + n, 0) for n in range(2)]
+    site = Site(Layout(places, 100), {"battery_mah": 10}, gateways=("gate",), epoch_s=600)
+    served = set()
+    for _ in range(8):
+        served.update(site.run("10m").backbone())
+    assert len(served & {"0", "1", "2", "3"}) >= 3
+
+
+def test_a_late_node_joins_through_sleepers_and_earns_an_early_election():
+    site = Site(line(5), gateways=("1",), epoch_s=7200)
+    elections = count_elections(site)
+    site.run("1s").kill("5")
+    site.run("200s").revive("5")
+    site.run("2m")
+    assert site.of_type("reading", "5")
+    assert len(elections) == 1
+    site.run("15m")
+    assert len(elections) == 2 and site.result().problems() == []
+
+
+@pytest.mark.parametrize("period_s", [60, 150])
+def test_a_node_that_hears_nobody_mostly_sleeps_and_is_found_again(period_s):
+    site = Site(line(3), gateways=("1",), period_s=period_s)
+    site.partition(["2", "3"])
+    site.run("12h")
+    assert site.result().nodes[2].radio_on < 0.1
+    site.heal()
+    site.run(period_s * 8)
+    assert site.result().problems() == [] and site.of_type("reading", "3")
+
+
+def test_two_networks_that_meet_come_to_share_a_schedule():
+    places = [Place(str(n + 1), 45 * n, 0) for n in range(12)]
+    site = Site(Layout(places, 100), gateways=("1", "12"), period_s=20, epoch_s=300)
+    late = [str(n) for n in range(7, 13)]
+    site.partition(late)
+    site.run("1s")
+    for node_id in late:
+        site.kill(node_id)
+        site.at("28s", lambda node_id=node_id: site.revive(node_id))
+    first, second = count_elections(site, "1"), count_elections(site, "12")
+    site.run("6m").heal()
+    assert abs(first[-1] - second[-1]) > 20
+    site.run("42m")
+    assert abs(first[-1] - second[-1]) < 1
+    assert site.result().problems() == []
+
+
+def test_commands_reach_sleeping_nodes():
+    site = Site(line(4), gateways=("1",)).run("2m")
+    elections = count_elections(site, "4")
+    site.command(1, SET_PERIOD, argument=20)
+    site.run("3m")
+    assert [site.node(n).report()["period_s"] for n in "1234"] == [20] * 4
+    site.command(2, ELECT)
+    site.run("2m")
+    assert len(elections) == 1
+    site.command(3, REBOOT, target=3)
+    site.run("5m")
+    assert [sum(site.node(n).resets.values()) for n in "1234"] == [0, 0, 1, 0]
+    assert [site.of_type("status", n)[-1]["command"] for n in "1234"] == [3] * 4
+    site.assert_sound()
+
+
+def test_a_gateway_keeps_its_period_and_cycle_through_a_reset():
+    site = Site(line(3), gateways=("1",)).run("2m")
+    site.command(1, SET_PERIOD, argument=30)
+    site.run("3m")
+    before = site.node("1").firmware.duty.schedule.start
+    site.command(2, REBOOT, target=1)
+    schedule = site.run("4m").node("1").firmware.duty.schedule
+    assert sum(site.node("1").resets.values()) == 1
+    assert schedule.period_s == 30 and diff(schedule.start, before) % 30_000 == 0
+    assert site.result().readings.lost == 0
