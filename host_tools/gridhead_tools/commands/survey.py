@@ -101,7 +101,8 @@ def _range_rows(advice: Advice, range_m: float | None) -> Rows:
             "signal",
             (
                 f"{loss.rssi_at_range_dbm} dBm at {range_m:g} m, "
-                f"falling {loss.rssi_decade_db} dB for ten times the distance"
+                f"falling {loss.rssi_decade_db} dB for ten times the distance "
+                "(rssi_at_range and rssi_decade in site.toml)"
             ),
         )
 

@@ -3,6 +3,8 @@
 import csv
 import math
 import sqlite3
+import statistics
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import TextIO
 
@@ -22,22 +24,29 @@ LinkTable = dict[tuple[str, str], SurveyedLink]
 # A node counts from the first frame that it hears to the last, so both of those were heard by
 # definition and say nothing of the link. Counting them would flatter weak links.
 _LINKS = """
-SELECT sender.name, receiver.name, sum(min(links.heard, sent) - 1), sum(sent - 1),
+SELECT sender.name, receiver.name, sum(min(links.heard, sent) - 2), sum(sent - 2), max(sent - 2),
     sum(rssi * links.heard) / sum(CASE WHEN rssi IS NOT NULL THEN links.heard END)
 FROM links
 JOIN nodes sender ON sender.number = sender_number
 JOIN nodes receiver ON receiver.id = links.node
-WHERE time >= ? AND time <= ? AND links.heard > 0 AND sent > 0 AND sender.id != receiver.id
+WHERE time >= ? AND time <= ? AND links.heard >= 2 AND sent > 2 AND sender.id != receiver.id
 GROUP BY sender.id, receiver.id
-HAVING sum(min(links.heard, sent) - 1) > 0
 """
 
 
 def read_links(db: sqlite3.Connection, since: float = 0, until: float = math.inf) -> LinkTable:
     """Pooled over all the elections in that time."""
+    rows = db.execute(_LINKS, (since, until)).fetchall()
+    spans = defaultdict(list)
+    for sender, _, _, _, longest, _ in rows:
+        spans[sender].append(longest)
+    # A few lucky frames in a row do not make a perfect link: the sender went on for as long as
+    # others heard it, so a link is judged on at least a part of that.
+    least = {sender: statistics.median_high(heard) // 2 for sender, heard in spans.items()}
     return {
-        (sender, receiver): SurveyedLink(heard / sent, rssi, sent)
-        for sender, receiver, heard, sent, rssi in db.execute(_LINKS, (since, until))
+        (sender, receiver): SurveyedLink(heard / max(sent, least[sender]), rssi, sent)
+        for sender, receiver, heard, sent, _, rssi in rows
+        if heard
     }
 
 

@@ -37,8 +37,8 @@ def survey(tmp_path, capsys):
 def test_elections_are_pooled_by_their_frames_and_can_be_chosen_by_time(survey):
     messages = [
         reading("a", 1, 1),
-        links("b", 2, {1: (11, 11, -60), 9: (5, 5, -80)}),
-        links("b", 2, {1: (11, 31, -70)}, time=START + 3600),
+        links("b", 2, {1: (12, 12, -60), 9: (5, 5, -80)}),
+        links("b", 2, {1: (12, 32, -70)}, time=START + 3600),
     ]
     found = survey(messages, None, "--json")
     assert found["links"] == [{"src": "a", "dst": "b", "pdr": 0.5, "rssi": -65, "frames": 40}]
@@ -47,21 +47,26 @@ def test_elections_are_pooled_by_their_frames_and_can_be_chosen_by_time(survey):
     assert late["links"][0]["pdr"] == pytest.approx(1 / 3)
 
 
-@pytest.mark.parametrize("pdr", [0.3, 0.6, 0.9])
+@pytest.mark.parametrize("pdr", [0.25, 0.6, 0.9])
 def test_counting_from_the_first_frame_heard_to_the_last_does_not_flatter_a_link(survey, pdr):
     rng = random.Random(0)
     messages = [reading("a", 1, 1)]
     for boot in range(600):
         heard = [n for n in range(40) if rng.random() < pdr]
         messages.append(links("b", 2, {1: (len(heard), heard[-1] - heard[0] + 1, None)}, boot=boot))
-    # Stopping at the last frame heard still leaves about (1 - pdr) / 40 too much.
-    assert survey(messages, None, "--json")["links"][0]["pdr"] == pytest.approx(pdr, abs=0.025)
+    assert survey(messages, None, "--json")["links"][0]["pdr"] == pytest.approx(pdr, abs=0.01)
+
+
+def test_a_few_lucky_frames_do_not_make_a_perfect_link(survey):
+    messages = [reading("a", 1, 1), links("b", 2, {1: GOOD}), links("c", 3, {1: (3, 3, -95)})]
+    steady, lucky = survey(messages, None, "--json")["links"]
+    assert (steady["pdr"], lucky["dst"]) == (1, "c") and lucky["pdr"] < 0.1
 
 
 def test_the_table_is_safe_in_a_spreadsheet_and_reads_back(survey, tmp_path):
     layout = Layout([Place("=1+1", 0, 0), Place("<script>", 5, 0)], 10)
     table = tmp_path / "links.csv"
-    survey(reports(layout, lambda j, i: (31, 41, -71) if j else GOOD), layout, "-o", table)
+    survey(reports(layout, lambda j, i: (32, 42, -71) if j else GOOD), layout, "-o", table)
     assert table.read_text().splitlines() == [
         "src,dst,pdr,rssi",
         "'=1+1,<script>,1.000,-60.0",
