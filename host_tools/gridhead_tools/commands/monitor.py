@@ -31,7 +31,7 @@ from gridhead_tools.trials.sources import MqttSource, SerialSource, Source, foll
 from gridhead_tools.trials.store import Store
 
 _DEFAULT_ADDRESS = "127.0.0.1:8470"
-_DEMO_NODES = 54
+_DEMO_NODES = 80
 _DEMO_SPEED = 10.0
 _DEMO_PERIOD_S = 60
 _DEMO_EPOCH_S = 3600
@@ -81,16 +81,16 @@ def run(args: argparse.Namespace) -> int:
         listener = stack.enter_context(server.listen(args.listen))
         path = _recording_path(args, stack)
         source = store = None
-        if args.view and layout is None:
-            with database.reading(path):
-                pass  # a wrong file is refused here, not on the page
-        else:
+        if layout or not args.view:
             store = Store(stack.enter_context(database.writing(path)), _warn)
             _describe_site(store, args, site, layout)
             if not args.view:
                 source = stack.enter_context(_source(args, site, layout, store))
         names = [args.listen.rpartition(":")[0], *args.allow_host]
-        app = server.create_app(path, Snapshots(source, thresholds), filter(None, names))
+        snapshots = Snapshots(source, thresholds)
+        with database.reading(path) as db:
+            snapshots.state(db)  # a wrong file is refused now, and the page finds its map ready
+        app = server.create_app(path, snapshots, filter(None, names))
         stack.enter_context(server.serving(app, listener))
         stop = stack.enter_context(_stop_on_signal())
         print(server.url_of(listener), flush=True)

@@ -132,6 +132,8 @@ def _draw_network(axes: Axes, result: Result, points: np.ndarray) -> list[Line2D
                 color=_MUTED,
                 parse_math=False,
                 in_layout=False,
+                zorder=1.5,
+                bbox={"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.8, "lw": 0},
             )
     return entries
 

@@ -29,6 +29,7 @@ class DemoSource:
         self._period_s = network.settings.period_s
         self._head_start_s = _HEAD_START_PERIODS * self._period_s
         self._origin = time.time() - self._head_start_s
+        self._recorded_s = 0.0
         self._began = time.monotonic()
         self._arrivals: list[Arrival] = []
         self._rng = random.Random(seed)
@@ -37,7 +38,8 @@ class DemoSource:
         network.at(_FIRST_FAILURE_PERIODS * self._period_s, self._fail_a_head)
 
     def now(self) -> float:
-        return self._origin + self._network.now_s
+        """It waits for the recording, or nodes would seem silent while the emulator races."""
+        return self._origin + self._recorded_s
 
     def take(self) -> list[Arrival]:
         network, started = self._network, time.monotonic()
@@ -49,10 +51,10 @@ class DemoSource:
         return arrivals
 
     def acknowledge(self) -> None:
-        """The emulated gateway has printed them, and waits for nothing."""
+        self._recorded_s = self._network.now_s
 
-    def _hold(self, _time_s: float, message: dict[str, Any]) -> None:
-        self._arrivals.append(Arrival(json.dumps(message).encode(), self.now()))
+    def _hold(self, time_s: float, message: dict[str, Any]) -> None:
+        self._arrivals.append(Arrival(json.dumps(message).encode(), self._origin + time_s))
 
     def _fail_a_head(self) -> None:
         network = self._network

@@ -10,7 +10,9 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from scipy.spatial import KDTree
 
 _PIVOTS = 40
-_ITERATIONS = 60
+_MAX_ITERATIONS = 60
+_MIN_ITERATIONS = 10
+_MOVES = 30_000  # in all: a large graph is seen from afar, where its outline is what shows
 _ELBOW_ROOM = 0.6  # in hops
 _GAP = 1.5  # between parts that do not hear each other
 
@@ -56,7 +58,7 @@ def _connected(graph: csr_array) -> np.ndarray:
     far = np.column_stack([everyone, np.tile(pivots, count)])
     far_weights = np.where(hops > 0, 1 / np.maximum(hops, 1), 0).ravel()
     links = np.column_stack(graph.nonzero())
-    for _ in range(_ITERATIONS):
+    for _ in range(min(_MAX_ITERATIONS, max(_MIN_ITERATIONS, _MOVES // count))):
         crowded = _crowded(points)
         pairs = np.vstack([far, links, links[:, ::-1], crowded])
         wanted = np.concatenate(

@@ -47,7 +47,7 @@ def follow(source: Source, store: Store, stop: threading.Event) -> None:
     while not stop.is_set():
         if arrivals := source.take():
             store.record(arrivals)
-            source.acknowledge()
+        source.acknowledge()
 
 
 class MqttSource:

@@ -63,12 +63,12 @@ class Chart {
     this.span = extent(points.map(([x]) => x));
     let [low, high] = extent(points.flatMap((point) => (point[1] === null ? [] : point.slice(1))));
     low = Math.min(low, this.floor ?? low);
-    const step = roundStep(high > low ? Math.max((high - low) / 3, Math.abs(high) * 1e-3) : Math.abs(high) / 50 || 1);
+    const step = roundStep(high > low ? Math.max((high - low) / 4, Math.abs(high) * 1e-3) : Math.abs(high) / 50 || 1);
     [low, high] = [Math.floor(low / step + 1e-9) * step, Math.ceil(high / step - 1e-9) * step];
     if (low === high) [low, high] = [low - step, high + step];
     const bottom = this.height - CHART_MARGIN.bottom;
     const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - CHART_MARGIN.top);
-    const stepX = timeStep(((this.span[1] - this.span[0]) * 64) / this.innerWidth || 1);
+    const stepX = timeStep(((this.span[1] - this.span[0]) * 52) / this.innerWidth || 1);
     this.cursor = svg("line", { class: "cursor", y1: CHART_MARGIN.top, y2: bottom });
     fill(this.plot, [
       ticks(low, high, step).flatMap((value) => [

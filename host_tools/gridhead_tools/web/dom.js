@@ -53,7 +53,7 @@ function duration(seconds) {
   const pair = (big, bigUnit, small, smallUnit) =>
     `${Math.floor(s / big)} ${bigUnit}` + (s % big >= small ? ` ${Math.floor((s % big) / small)} ${smallUnit}` : "");
   if (s < 60) return `${s} s`;
-  if (s < 3600) return pair(60, "min", 1, "s");
+  if (s < 3600) return s < 600 ? pair(60, "min", 1, "s") : `${Math.floor(s / 60)} min`;
   return s < 86400 ? pair(3600, "h", 60, "min") : pair(86400, "d", 3600, "h");
 }
 

@@ -22,9 +22,11 @@ class NetworkMap {
     this.batteryKey = el("span", { class: "battery-key", hidden: "" }, "empty", el("i"), "full");
     fill(root, [
       el("div", { class: "layers", role: "group", "aria-label": "Layers" }, Object.values(this.toggles)),
-      el("div", { class: "stage" }, this.canvas, this.zoomButtons(), this.scaleBar, this.tooltip),
-      el("div", { class: "legend" },
-        Object.entries(legend).map(([kind, name]) => el("span", {}, symbolIcon(kind), name)), this.batteryKey),
+      el("div", { class: "stage" }, this.canvas, this.scaleBar, this.tooltip),
+      el("div", { class: "foot" },
+        el("div", { class: "legend" },
+          Object.entries(legend).map(([kind, name]) => el("span", {}, symbolIcon(kind), name)), this.batteryKey),
+        this.zoomButtons()),
     ]);
     new ResizeObserver(() => this.resized()).observe(this.canvas);
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.moved());

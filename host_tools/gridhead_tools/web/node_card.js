@@ -75,7 +75,9 @@ class NodeCard {
 
   showHistory({ values, health, latest, changes, counters, sampled }) {
     fill(byId("node-charts"), [
-      Object.entries(values).map(([name, points]) => this.chart(`value ${name}`, name, { points, latest: latest?.values[name] })),
+      // Every node reports its voltage; the user's own sensors come first.
+      Object.entries(values).sort(([a], [b]) => (a === "battery_v") - (b === "battery_v"))
+        .map(([name, points]) => this.chart(`value ${name}`, name, { points, latest: latest?.values[name] })),
       health.battery && this.chart("battery", "Battery", { points: health.battery }, finePercent),
       health.rssi && this.chart("rssi", "Signal from parent, dBm", { points: health.rssi }),
       sampled && el("p", { class: "note" }, "Drawn from a sample of the readings; an export has them all."),

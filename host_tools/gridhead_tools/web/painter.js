@@ -43,7 +43,8 @@ class Painter {
     context.fillRect(0, 0, view.width, view.height);
     context.lineCap = context.lineJoin = "round";
     if (layers.squares && this.scene.squares) this.squares();
-    if (layers.clusters) this.clusters();
+    // From so far that a cluster is a few pixels, its nodes already cover its outline.
+    if (layers.clusters && this.scene.unit * view.scale > 6) this.clusters();
     if (layers.backbone) this.backbone();
     if (selected >= 0) this.selection(selected);
     this.symbols();
@@ -181,7 +182,7 @@ class Painter {
     }
   }
 
-  // As many names as have room, the more important first.
+  // As many names as have room, the more important first: below the node, or else where it fits.
   labels(selected) {
     const { context, theme } = this;
     const roomPx = this.scene.spacing * this.view.scale;
@@ -191,10 +192,14 @@ class Painter {
       if (node.role === "gateway") return 1;
       if (node.silent || node.badges.length) return roomPx > 8 ? 2 : Infinity;
       if (node.role === "head") return roomPx > 16 ? 3 : Infinity;
-      return roomPx > 30 ? 4 : Infinity;
+      return roomPx > 26 ? 4 : Infinity;
     };
     const wanted = this.nodes.filter((node) => rank(node) < Infinity && this.visible(node, 0));
     const taken = new Buckets(160);
+    for (const node of roomPx > 16 ? this.nodes.filter((other) => this.visible(other)) : []) {
+      const [x, y, r] = [this.x(node), this.y(node), this.radius(node)];
+      taken.add(x, y, { x, y, half: r, tall: r });
+    }
     Object.assign(context, { textAlign: "center", textBaseline: "middle", strokeStyle: theme.map, lineWidth: 3 });
     for (const node of wanted.sort((a, b) => rank(a) - rank(b)).slice(0, MAX_LABELS)) {
       const name = node.id.length > 18 ? `${[...node.id].slice(0, 16).join("")}…` : node.id;
@@ -202,9 +207,15 @@ class Painter {
       const important = rank(node) < 4;
       context.font = important ? `600 ${LABEL_FONT}` : LABEL_FONT;
       const half = context.measureText(text).width / 2 + 2;
-      const [x, y] = [this.x(node), this.y(node) + this.radius(node) + (rank(node) ? 9 : 16)];
-      if (taken.near(x, y).some((o) => Math.abs(o.x - x) < o.half + half && Math.abs(o.y - y) < 12)) continue;
-      taken.add(x, y, { x, y, half });
+      const gap = this.radius(node) + (rank(node) ? 3 : 10);
+      const places = [[0, gap + 6], [0, -gap - 6], [gap + half, 0], [-gap - half, 0]]
+        .map(([dx, dy]) => ({ x: this.x(node) + dx, y: this.y(node) + dy, half, tall: 6 }));
+      const place = places.find((box) => !taken.near(box.x, box.y).some((other) =>
+        Math.abs(other.x - box.x) < other.half + half && Math.abs(other.y - box.y) < other.tall + box.tall))
+        ?? (rank(node) < 3 ? places[0] : null);
+      if (!place) continue;
+      const { x, y } = place;
+      taken.add(x, y, place);
       context.fillStyle = node.silent ? theme.bad : important ? theme.ink : theme.muted;
       context.strokeText(text, x, y);
       context.fillText(text, x, y);

@@ -4,9 +4,11 @@ const PLAY_MS = 16000;
 const MAX_DEATH_MARKS = 200;
 const MAX_NODE_CHANGES = 12;
 
+// With a `step`, the short form for a chart's ticks.
 function runTime(seconds, step) {
-  if (step) return step < 1 ? `${number(seconds)} s` : duration(seconds).replace(/^(\d+) (\w)\w* (\d+) (\w)\w*$/, "$1$2 $3$4");
-  return seconds < 60 ? `${seconds.toFixed(2)} s` : duration(seconds);
+  if (seconds < 60) return `${step ? number(seconds) : seconds.toFixed(2)} s`;
+  const unit = step >= 86400 ? [86400, "d"] : step >= 1800 ? [3600, "h"] : step >= 30 ? [60, "min"] : [1, "s"];
+  return step ? `${number(seconds / unit[0])} ${unit[1]}` : duration(seconds);
 }
 
 const lifetime = (days) => (days >= 10 ? `${count(Math.round(days))} days` : duration(days * 86400));
@@ -27,7 +29,7 @@ class ReportPage {
     this.byName = [...run.nodes.keys()].sort((a, b) => NATURAL_ORDER.compare(run.nodes[a].id, run.nodes[b].id));
     byId("about").textContent = [
       plural(run.nodes.length, "node"), `range ${number(run.range_m)} m`, `${runTime(run.seconds)} emulated`,
-      routed && `a reading every ${duration(run.period_s)}`,
+      routed && `a reading every ${duration(run.period_s)}`, routed && run.board,
     ].filter(Boolean).join(" · ");
     this.showTiles();
     this.showCharts();
@@ -42,7 +44,7 @@ class ReportPage {
   }
 
   showTiles() {
-    const { cost, election, readings, life_days: life, board, seconds } = this.run;
+    const { cost, election, readings, life_days: life, seconds } = this.run;
     const heads = this.replay.nodesAt(seconds).filter((node, i) => node.head === i).length;
     const yardstick = cost.proved ? "the optimum" : "a lower bound";
     fill(byId("tiles"), tiles([
@@ -60,10 +62,10 @@ class ReportPage {
         note: `${count(readings.in_transit)} in transit, ${count(readings.lost)} lost`, bad: readings.lost > 0,
       },
       readings?.delivered && {
-        label: "Delay, median", value: duration(readings.delay_s.median), note: `95% within ${duration(readings.delay_s.p95)}`,
+        label: "Delay, median", value: runTime(readings.delay_s.median), note: `95% within ${runTime(readings.delay_s.p95)}`,
       },
       readings && life && {
-        label: "Battery life, median", value: lifetime(life.median), note: `shortest ${lifetime(life.least)}; ${board}`,
+        label: "Battery life, median", value: lifetime(life.median), note: `shortest ${lifetime(life.least)}`,
       },
     ]));
   }

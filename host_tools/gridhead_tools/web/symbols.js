@@ -29,10 +29,10 @@ const SYMBOLS = {
   unknown: { size: 0.9, least: 1, fill: "map", edge: "muted" },
   member: { size: 1, least: 1, edge: "map" },
   relay: { size: 1.6, least: 2, corners: DIAMOND, edge: "ink" },
-  head: { size: 1.65, least: 1.9, edge: "ink" },
+  head: { size: 1.65, least: 1.6, edge: "ink" },
   weak_link: { size: 1.3, least: 5, corners: TRIANGLE, fill: "warn", edge: "map", badge: [-1, -1] },
   low_battery: { size: 1.5, least: 5.5, corners: BATTERY, fill: "bad", edge: "map", badge: [1, -1] },
-  silent: { size: 1.35, least: 4, corners: CROSS, fill: "bad", edge: "map" },
+  silent: { size: 1.35, least: 5.5, corners: CROSS, fill: "bad", edge: "map" },
   gateway: { size: 2.9, least: 9, corners: STAR, fill: "ink", edge: "map" },
 };
 
@@ -42,6 +42,7 @@ const symbolRadius = (kind, unit) => Math.max(SYMBOLS[kind].least, SYMBOLS[kind]
 function traceSymbol(path, kind, x, y, r) {
   const { corners } = SYMBOLS[kind];
   if (corners) polygon(path, x, y, r, corners);
+  else if (r < 1.3) path.rect(x - r * 0.9, y - r * 0.9, r * 1.8, r * 1.8); // as good, and far quicker
   else circle(path, x, y, r);
 }
 
