@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 ANSWER_PATIENCE_S = 15.0
 COPY_PATIENCE_S = 5.0
 _KEEPALIVE_GRACE = 1.5
+_LOOK_S = 0.25  # of virtual time, between looks at the real socket
 
 
 class Bridge:
@@ -43,7 +44,7 @@ class Bridge:
         self._hung = False
         self._patient = True
         self._keepalive_s = 0
-        self._sent_s = station.board.now
+        self._sent_s = self._looked_s = station.board.now
         self._sent_real_s = time.monotonic()
         self.internet.bridges.append(self)
 
@@ -63,7 +64,10 @@ class Bridge:
         if self._hung or conditions.stalled:
             return None
         # Messages from outside the emulation arrive whenever they are first seen.
-        self._collect(lambda packet: False, self.station.board.now, 0)
+        now_s = self.station.board.now
+        if not 0 <= now_s - self._looked_s < _LOOK_S:
+            self._looked_s = now_s
+            self._collect(lambda packet: False, now_s, 0)
         while self._arrivals and self._arrivals[0][0] <= until_s:
             self._ready += heappop(self._arrivals)[2]
         if not self._ready:
@@ -108,36 +112,48 @@ class Bridge:
                 self._arrive(bytes((0x20, 2, 0, code)), due_s)
                 self.close()
         self._send(packet)
-        if answer := wire.answer_to(packet):
-            withheld = answer == wire.PUBACK and conditions.withhold_pubacks
-            self._await(answer, due_s, deliver=not withheld)
+        if self.open and kind == wire.PUBLISH:
+            self._spread(packet, due_s)
+        elif answer := wire.answer_to(packet):
+            self._await(answer, due_s)
         if self.open and kind == wire.SUBSCRIBE:
             internet.subscribe(self, wire.filters_of(packet))
-        elif self.open and kind == wire.PUBLISH:
-            self._spread(wire.message_of(packet), due_s)
 
-    def _spread(self, message: tuple[str, bytes], due_s: float) -> None:
+    def _spread(self, publish: bytes, due_s: float) -> None:
         board = self.station.board
         air = board.radio.air
-        topic, payload = message
+        topic, payload = message = wire.message_of(publish)
         if topic.startswith(AIR_TOPIC):
             air.announce(board.now, board.index, payload[POSITION_BYTES:])
 
         def is_copy(packet: bytes) -> bool:
             return wire.kind_of(packet) == wire.PUBLISH and wire.message_of(packet) == message
 
+        # A client's own copy may come before its acknowledgement, or after.
+        earlier: list[bytes] = []
+        if wire.answer_to(publish):
+            earlier = self._await(wire.PUBACK, due_s, not self.internet.conditions.withhold_pubacks)
         for bridge in self.internet.subscribers(topic):
+            if bridge is self and any(map(is_copy, earlier)):
+                continue
             cut_off = topic.startswith(AIR_TOPIC) and air.separated(
                 board.index, bridge.station.board.index
             )
             if not bridge._collect(is_copy, due_s, COPY_PATIENCE_S, not cut_off) and bridge.open:
                 # The broker's access rules, most likely. Waiting each time would take hours.
-                self.internet.unforwarded.add(topic)
+                self.internet.unforwarded[topic.partition("/")[0]] = topic
                 return
 
-    def _await(self, kind: int, due_s: float, deliver: bool) -> None:
-        patience_s = ANSWER_PATIENCE_S * self._patient
-        self._patient = self._collect(lambda p: wire.kind_of(p) == kind, due_s, patience_s, deliver)
+    def _await(self, kind: int, due_s: float, deliver: bool = True) -> list[bytes]:
+        """The packets up to the first of this kind. A broker that once hung gets no more time."""
+        seen = []
+
+        def is_answer(packet: bytes) -> bool:
+            seen.append(packet)
+            return wire.kind_of(packet) == kind
+
+        self._patient = self._collect(is_answer, due_s, ANSWER_PATIENCE_S * self._patient, deliver)
+        return seen
 
     def _collect(
         self, wanted: Callable[[bytes], bool], due_s: float, patience_s: float, deliver: bool = True

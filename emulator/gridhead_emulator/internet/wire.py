@@ -11,7 +11,7 @@ SUBSCRIBE, SUBACK, PINGREQ, PINGRESP = 8, 9, 12, 13
 
 def take_packets(buffer: bytearray) -> Iterator[bytes]:
     """Remove and give each whole packet. What cannot be MQTT is given as it is."""
-    while True:
+    while buffer:
         start = _body_start(buffer)
         if start is None:
             return
@@ -63,4 +63,7 @@ def _split_text(data: bytes) -> tuple[str, bytes]:
 
 
 def _body_start(data: bytes | bytearray) -> int | None:
-    return next((at + 1 for at in range(1, len(data)) if data[at] < 128), None)
+    for at in range(1, len(data)):
+        if data[at] < 128:
+            return at + 1
+    return None

@@ -60,7 +60,7 @@ class Internet:
         self._broker = (self._register(host, _BROKER_ADDRESS), port)
         self._clock = (self._register(settings.broker.get("ntp", ""), _CLOCK_ADDRESS), 123)
         self.bridges: list[Bridge] = []
-        self.unforwarded: set[str] = set()
+        self.unforwarded: dict[str, str] = {}  # by first level: a topic that was not passed on
         self.accepted = self.last_connack = 0
         self.last_error = ""
         self._subscriptions: dict[str, list[Bridge]] = defaultdict(list)
@@ -81,7 +81,8 @@ class Internet:
         """What a user should know if the run did not get through to the broker."""
         broker = "the broker at {}:{}".format(*self.address)
         if self.unforwarded:
-            return f"{broker} did not pass on {min(self.unforwarded)}; check its access rules"
+            topic = min(self.unforwarded.values())
+            return f"{broker} did not pass on {topic}; check its access rules"
         if self.accepted or not any(station.attempts for station in self.router.stations):
             return None
         if self.last_connack in (4, 5):
@@ -119,7 +120,7 @@ class Internet:
                 self._wildcards.append(text)
 
     def subscribers(self, topic: str) -> list[Bridge]:
-        if topic in self.unforwarded:
+        if topic.partition("/")[0] in self.unforwarded:
             return []
         filters = [topic, *(text for text in self._wildcards if topic_matches_sub(text, topic))]
         return list(dict.fromkeys(b for text in filters for b in self._subscriptions.get(text, ())))

@@ -1,8 +1,9 @@
 """MQTT as the nodes' radio.
 
 A node publishes on its square's topic, `gridhead-air/<site>/<column>/<row>`, and subscribes to
-the squares that its range can touch. The payload is the sender's position (two 32-bit numbers,
-big-endian), then the frame as ESP-NOW would carry it.
+the squares that its range can touch. A frame for one node goes to `gridhead-air/<site>/to/<number>`
+instead. The payload is the sender's position (two 32-bit numbers, big-endian), then the frame as
+ESP-NOW would carry it.
 """
 
 from struct import pack, unpack_from
@@ -52,10 +53,11 @@ class MqttRadio:
         return False
 
     def remember(self, number: int) -> None:
-        """A square's topic reaches every neighbour, so there are no addresses to learn."""
+        """A node's number names its topic, so there are no addresses to learn."""
 
     def send(self, frame: bytes, receiver: int = EVERYONE) -> None:
-        sent = self._client.broadcast(self._topic, self._position + frame)
+        topic = self._topic if receiver == EVERYONE else self._mailbox(receiver)
+        sent = self._client.broadcast(topic, self._position + frame)
         self.counters["sent" if sent else "unsent"] += 1
 
     def receive(self) -> "bytes | None":
@@ -79,8 +81,12 @@ class MqttRadio:
         column, row = self._config.square
         return "%s%d/%d" % (self._prefix.decode(), (column + across) & 0xFFFF, (row + up) & 0xFFFF)
 
+    def _mailbox(self, number: int) -> str:
+        return "%sto/%d" % (self._prefix.decode(), number)
+
     def _filters(self) -> "list[str]":
-        return [self._square(across, up) for across in range(-2, 3) for up in range(-2, 3)]
+        squares = [self._square(across, up) for across in range(-2, 3) for up in range(-2, 3)]
+        return squares + [self._mailbox(self._config.number)]
 
     def _take(self, topic: bytes, payload: bytes) -> bool:
         if not topic.startswith(self._prefix):

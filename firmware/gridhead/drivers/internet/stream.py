@@ -1,5 +1,7 @@
 """A TCP or TLS connection on which no call waits."""
 
+from binascii import a2b_base64
+
 from gridhead.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
@@ -16,7 +18,9 @@ def trust(board: "Any", ca: str) -> "Any":
     ssl = board.load("ssl")
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.verify_mode = ssl.CERT_REQUIRED
-    context.load_verify_locations(cadata=ca)
+    # As DER, since not every build of mbedTLS reads PEM.
+    for block in ca.split("-----BEGIN CERTIFICATE-----")[1:]:
+        context.load_verify_locations(cadata=a2b_base64(block.split("-")[0]))
     return context
 
 

@@ -138,6 +138,7 @@ class Bench:
         self.withhold = False
         self.published, self.filters, self.connects = [], [], []
         self.pings = 0
+        self.ca = []
         self._chance = Chance(b"seed")
         config = {
             "version": 1,
@@ -256,7 +257,7 @@ class Bench:
         return self.sockets[-1]
 
     def load_verify_locations(self, cadata):
-        self.ca = cadata
+        self.ca.append(cadata)
 
     def wrap_socket(self, socket, server_hostname, do_handshake_on_connect):
         assert not do_handshake_on_connect

@@ -115,8 +115,9 @@ def test_a_huge_message_is_counted_and_the_next_one_heard():
 
 
 def test_tls_is_verified_against_the_ca_and_the_host():
-    bench = Bench({"ca": "PEM"}).run(100)
-    assert (bench.verify_mode, bench.ca) == (bench.CERT_REQUIRED, "PEM")
+    pem = "-----BEGIN CERTIFICATE-----\r\nb25l\r\ndHdv\r\n-----END CERTIFICATE-----\r\n"
+    bench = Bench({"ca": "# A bundle\n" + 2 * pem}).run(100)
+    assert (bench.verify_mode, bench.ca) == (bench.CERT_REQUIRED, [b"onetwo"] * 2)
     assert bench.server_hostname == "192.0.2.2" and bench.sockets[0].address[1] == 8883
     bench = Bench({"ca": "PEM"})
     bench.tls_error = ValueError("\nnot signed\n")

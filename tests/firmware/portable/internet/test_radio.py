@@ -27,14 +27,20 @@ def test_it_is_ready_once_subscribed_to_the_squares_around_it():
     assert bench.run(100).radio.ready
     assert sorted(bench.filters) == sorted(
         ["gridhead-air/farm/%d/%d" % (x, y) for x in (65534, 65535, 0, 1, 2) for y in range(5, 10)]
+        + ["gridhead-air/farm/to/1"]
     )
 
 
-def test_a_frame_goes_to_its_own_square_with_the_position():
+def test_a_frame_goes_to_its_square_or_its_receiver_with_the_position():
     bench = node().run(100)
     bench.radio.remember(2)
+    bench.radio.send(frame(1))
     bench.radio.send(frame(1), 2)
-    assert bench.run(10).published == [(HERE, pack(">II", 10, 41000) + frame(1), 0, b"")]
+    payload = pack(">II", 10, 41000) + frame(1)
+    assert bench.run(10).published == [
+        (HERE, payload, 0, b""),
+        ("gridhead-air/farm/to/2", payload, 0, b""),
+    ]
 
 
 def test_only_frames_from_within_range_are_heard():

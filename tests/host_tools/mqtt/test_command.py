@@ -1,0 +1,160 @@
+"""`gridhead command` against an emulated site that runs meanwhile."""
+
+import json
+import socket
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+import trustme
+
+from gridhead_emulator.internet.broker import embedded_broker
+from gridhead_tools.cli import main
+from gridhead_tools.mqtt import Broker, connect
+from gridhead_tools.mqtt.orders import Roll, sign
+from tests.emulator.internet.sites import Site, listen
+from tests.mosquitto import HOST, Mosquitto, free_port
+
+
+@pytest.fixture
+def site():
+    with Site("embedded") as site:
+        yield site.run("3m")
+
+
+def command(site, *words):
+    with ThreadPoolExecutor(1) as pool:
+        status = pool.submit(
+            main, ["command", *words, "--mqtt", "{}:{}".format(*site.internet.address)]
+        )
+        while not status.done():
+            site.run(5)
+            time.sleep(0.02)
+    return status.result()
+
+
+def refusal(capsys, *words):
+    assert main(["command", *words]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    return line
+
+
+def test_a_new_period_reaches_sleeping_nodes_which_confirm(site, capsys):
+    assert command(site, "period", "2m", "--json") == 0
+    result = json.loads(capsys.readouterr().out)
+    assert (result["confirmed"], result["unconfirmed"]) == (list("abcd"), [])
+    assert [device.report()["period_s"] for device in site.run("5m").devices] == [120] * 4
+    assert all(node.radio_on < 0.2 for node in site.result().nodes[1:])
+
+
+def test_elect_starts_an_election_everywhere(site, capsys):
+    before = site.air.frames_sent
+    voters = set()
+    site.on_frame(lambda _time, index, frame: frame[1] == 2 and voters.add(index))
+    assert command(site, "elect") == 0
+    assert "Confirmed by 4 of 4: a, b, c, d" in capsys.readouterr().out
+    assert site.run("5m").air.frames_sent > before and voters == {0, 1, 2, 3}
+
+
+def test_reboot_restarts_only_the_named_node_and_only_once(site):
+    assert command(site, "reboot", "--node", "c") == 0
+    assert [sum(device.resets.values()) for device in site.run("15m").devices] == [0, 0, 1, 0]
+
+
+def test_a_node_that_does_not_confirm_is_shown(site, capsys):
+    site.kill("d")
+    assert command(site, "elect") == 1
+    assert "Not yet confirmed: d" in capsys.readouterr().out
+
+
+def test_a_command_under_another_key_is_refused_and_reported(capsys):
+    with Site("embedded", settings={"key": b"another site's own key"}) as site:
+        assert command(site.run("1m"), "reboot") == 2
+        assert "not signed with the site's key" in capsys.readouterr().err
+        assert site.said("it is forged") and site.gateway.report()["command"] == 0
+
+
+def test_a_replay_is_refused_even_after_the_gateway_lost_power(site):
+    order = sign(site.settings.key, "emulated", 5, "elect", 0xFFFF, 0)
+    with listen(site.internet.address) as heard:
+        for count in (1, 2):
+            heard.client.publish("gridhead/emulated/command", order, 1)
+            while len(heard.of("reply")) < count:
+                site.run(1)
+                time.sleep(0.01)
+            site.run("3m").reboot("a")
+            site.run("1m")
+    assert [reply["result"] for reply in heard.of("reply")] == ["accepted", "replayed"]
+    assert site.said("refused command 5: it is replayed")
+
+
+@pytest.mark.parametrize(
+    ("words", "fix"),
+    [
+        (["period"], "period is missing"),
+        (["period", "0s"], "1s to 6h"),
+        (["period", "1.5s"], "whole seconds"),
+        (["period", "soon"], "not a duration"),
+        (["period", "5m", "--node", "a"], "leave out --node"),
+        (["reboot", "a"], "--node ID"),
+        (["reboot", "--node", ""], "--node is empty"),
+        (["elect"], "--mqtt HOST:PORT"),
+        (["elect", "--mqtt", "embedded"], "gridhead broker"),
+        (["elect", "--mqtt", HOST, "--mqtt-ca", __file__], "holds no certificate"),
+        (["elect", "--mqtt", HOST, "--mqtt-password-file", __file__], "needs a user"),
+    ],
+)
+def test_mistakes_get_one_line(capsys, words, fix):
+    assert fix in refusal(capsys, *words)
+
+
+def test_no_broker_and_no_gateway_are_told_apart(capsys, monkeypatch):
+    assert "cannot reach" in refusal(capsys, "elect", "--mqtt", f"{HOST}:{free_port()}")
+    monkeypatch.setattr("gridhead_tools.commands.command.REPLY_S", 0.1)
+    with embedded_broker() as (host, port):
+        assert "no gateway" in refusal(capsys, "elect", "--mqtt", f"{host}:{port}")
+
+
+def test_a_wrong_password_and_an_untrusted_certificate_are_named(tmp_path, capsys, monkeypatch):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "right.pem")
+    trustme.CA().cert_pem.write_to_path(tmp_path / "wrong.pem")
+    monkeypatch.setenv("GRIDHEAD_MQTT_PASSWORD", "hunter2")
+    with Mosquitto(tmp_path, {"me": "right"}, authority.issue_cert(HOST)) as broker:
+        words = ["elect", "--mqtt", broker.address, "--mqtt-user", "me"]
+        line = refusal(capsys, *words, "--mqtt-ca", str(tmp_path / "right.pem"))
+        assert "refused the user name or password" in line and "hunter2" not in line
+        assert "not trusted" in refusal(capsys, *words, "--mqtt-ca", str(tmp_path / "wrong.pem"))
+        assert "--mqtt-ca if it uses TLS" in refusal(capsys, *words)
+
+
+def test_the_roll_passes_over_what_no_gateway_wrote():
+    roll = Roll()
+    status = {"type": "status", "node": "a", "number": 1, "hops": 0, "period_s": 60, "command": 5}
+    for payload in (b"", b"\xff", b"[" * 8000, b"7", json.dumps(status | {"hops": 9**99}).encode()):
+        roll.hear(payload)
+    assert not roll.confirmed(5)
+    roll.hear(json.dumps(status).encode())
+    assert roll.confirmed(5) == {"a"}
+
+
+def test_gridhead_broker_prints_its_address_and_serves():
+    serve = [sys.executable, "-m", "gridhead_tools", "broker", "--port", "0"]
+    heard = threading.Event()
+    with subprocess.Popen(serve, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            host, port = process.stdout.readline().split(":")
+            with connect(Broker(host, int(port)), ["t"], lambda _: heard.set()) as client:
+                client.publish("t", b"")
+                assert host == HOST and heard.wait(30)
+        finally:
+            process.terminate()
+
+
+def test_gridhead_broker_refuses_a_port_in_use(capsys):
+    with socket.create_server((HOST, 0)) as taken:
+        assert main(["broker", "--port", str(taken.getsockname()[1])]) == 2
+    assert "choose another port" in capsys.readouterr().err
