@@ -64,7 +64,7 @@ class Duty:
             if sampler.step(self._period_s * 1000):
                 node.taken = self.reporter.taken
                 self._collect_at = now
-                self.save()
+                memo.save(node, self, None)  # the watchdog gives no warning
             now = node.clock.now()
             sample_ms = max(0, diff(sampler.due, now))
         if not node.listening:
@@ -178,8 +178,8 @@ class Duty:
             node.head = collector.head()
         node.backbone = node.head == node.config.number or bool(collector.children.table)
 
-    def save(self) -> None:
-        memo.save(self._node, self, None)
+    def save_for_reset(self) -> None:
+        memo.save(self._node, self, None, True)
 
     def _plant(self, now: int) -> "Collector":
         """An election has ended: grow the tree from it."""

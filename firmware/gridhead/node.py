@@ -117,7 +117,7 @@ class Node:
             self.drop_election()  # makes room, in case that is what is lacking
             self.board.console("# reset: " + why)
             if self.duty:
-                self.duty.save()
+                self.duty.save_for_reset()
         except Exception:  # nothing may stand in the way of the cure
             pass
         self.board.machine.reset()

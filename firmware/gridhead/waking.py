@@ -3,6 +3,7 @@
 from struct import pack, unpack_from
 
 from gridhead.compat import TYPE_CHECKING
+from gridhead.drivers.storage import SPILL_FILE
 from gridhead.protocol.ticks import diff
 
 if TYPE_CHECKING:
@@ -54,10 +55,16 @@ def _resume(node: "Node", duty: "Duty") -> None:
     if len(memo) < 13 or unpack_from(">i", memo, 9)[0] != duty.fingerprint:
         return
     stream, schedule, machine = duty.stream, duty.schedule, node.board.machine
-    then, calendar_then, _, *numbers = unpack_from(">%di" % memo[0], memo, 1)
+    then, calendar_then, _, held, *numbers = unpack_from(">%di" % memo[0], memo, 1)
     period_s = schedule.period_s
     _restore(lasting_parts(duty), numbers)
-    stream.own = unpack_records(memo, 1 + 4 * memo[0], len(memo), stream.last_tenths)
+    at = 1 + 4 * memo[0]
+    stream.own = unpack_records(memo, at, len(memo), stream.last_tenths)
+    if len(stream.own) < held:
+        spilt = node.storage.read_file(SPILL_FILE)
+        if spilt[:at] == memo[:at]:
+            stream.own = unpack_records(spilt, at, len(spilt), stream.last_tenths)
+        stream.overflowed += held - len(stream.own)
     gap_ms = node.clock.resume(then, calendar_then, schedule.skew_ppm)
     now = duty.wake_at = duty.sampler.due = node.clock.now()
     if numbers and machine.reset_cause() == machine.DEEPSLEEP_RESET:

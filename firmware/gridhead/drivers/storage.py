@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gridhead.drivers.board import Board
 
 STATE_FILE = "gridhead.state"
+SPILL_FILE = "gridhead.held"  # the memo of a node that reset with more readings than fit
 MEMO_BYTES = const(2040)  # RTC memory, less the version and the checksum
 _STATE_VERSION = const(1)
 _MEMO_VERSION = b"\1"
@@ -20,9 +21,8 @@ class Storage:
         self._board = board
         self._rtc = board.machine.RTC()
         try:
-            with board.open(STATE_FILE) as file:
-                state = json.loads(file.read())
-        except (OSError, ValueError):
+            state = json.loads(self.read_file(STATE_FILE))
+        except ValueError:
             state = None
         self._state: dict = state if isinstance(state, dict) else {}
         self._state["era"] = max(self.get("era"), first_era - 1)
@@ -34,10 +34,20 @@ class Storage:
     def put(self, values: "dict[str, int]") -> None:
         self._state.update(values)
         self._state["version"] = _STATE_VERSION
+        self.write_file(STATE_FILE, json.dumps(self._state).encode())
+
+    def read_file(self, name: str) -> bytes:
+        try:
+            with self._board.open(name, "rb") as file:
+                return file.read()
+        except OSError:
+            return b""
+
+    def write_file(self, name: str, content: bytes) -> None:
         # littlefs renames atomically, so a power cut leaves the old file or the new.
-        with self._board.open(STATE_FILE + ".new", "w") as file:
-            file.write(json.dumps(self._state))
-        self._board.os.rename(STATE_FILE + ".new", STATE_FILE)
+        with self._board.open(name + ".new", "wb") as file:
+            file.write(content)
+        self._board.os.rename(name + ".new", name)
 
     def next_era(self) -> int:
         era = self.get("era") + 1

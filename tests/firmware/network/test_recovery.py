@@ -78,6 +78,20 @@ def test_errors_are_survived_and_a_reset_keeps_the_readings(error, times, resets
     assert {m["boot"] for m in site.of_type("reading", "2")} == {1}
 
 
+@pytest.mark.parametrize("planned", [True, False])
+def test_readings_beyond_rtc_memory_survive_a_planned_reset_and_are_counted_otherwise(planned):
+    site = pair(lambda: {"note": "x" * 150}, always_on=True, period_s=1).run("12s")
+    site.partition(["2"])
+    site.run("30s")
+    if planned:
+        break_steps(site, MemoryError(), 1)
+    else:
+        site.node("2").firmware.radio.step = lambda now: site.node("2").board.machine.reset()
+    site.run("2s").heal()
+    lost = site.run("30s").result().readings.lost
+    assert lost == site.node("2").report()["overflowed"] and (lost == 0) == planned
+
+
 def test_the_watchdog_ends_a_sensor_that_hangs():
     site = pair(lambda: hang.pop()() if hang else {})
     hang = []

@@ -3,6 +3,7 @@
 import pytest
 
 from gridhead.protocol.commands import ELECT, REBOOT, SET_PERIOD
+from gridhead.protocol.frames import HELLO, SEEK
 from gridhead.protocol.ticks import diff
 from gridhead_emulator import Layout, Place
 from tests.firmware.network.sites import Site, field, line
@@ -13,9 +14,8 @@ def count_elections(site, node_id="1"):
     times, index = [], site.layout.find(node_id)
 
     def note(time_s, sender, frame):
-        if sender == index and frame[1] == 2:
-            if not times or time_s > times[-1] + 20:
-                times.append(time_s)
+        if sender == index and frame[1] == HELLO and (not times or time_s > times[-1] + 20):
+            times.append(time_s)
 
     site.on_frame(note)
     return times
@@ -25,7 +25,7 @@ def count_elections(site, node_id="1"):
 def test_the_schedule_survives_drift(drift_ppm):
     site = Site(field(16), {"drift_ppm": drift_ppm, "loss": 0.1}).run("1m")
     seeks = []
-    site.on_frame(lambda time_s, index, frame: frame[1] == 16 and seeks.append(index))
+    site.on_frame(lambda time_s, index, frame: frame[1] == SEEK and seeks.append(index))
     site.run("20m").assert_sound()
     assert seeks == []
 
@@ -44,7 +44,7 @@ def test_members_sleep_deeply_without_wearing_the_flash():
 def test_deep_sleepers_take_part_in_the_next_election():
     site = Site(field(12), period_s=150, epoch_s=1800).run("28m")
     voters = set()
-    site.on_frame(lambda time_s, index, frame: frame[1] == 2 and voters.add(index))
+    site.on_frame(lambda time_s, index, frame: frame[1] == HELLO and voters.add(index))
     site.run("10m").assert_sound()
     assert len(voters) == 12
 

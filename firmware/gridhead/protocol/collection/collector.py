@@ -46,7 +46,17 @@ _ALIGNED_MS = const(700)
 
 
 class Collector:
-    KEPT = ("attached", "rssi", "_slot_ms", "_head", "_stale", "_open_at", "_guard_ms", "_newcomer")
+    KEPT = (
+        "attached",
+        "rssi",
+        "_slot_ms",
+        "_head",
+        "_stale",
+        "_open_at",
+        "_guard_ms",
+        "_newcomer",
+        "_scout_in",
+    )
 
     def __init__(
         self,

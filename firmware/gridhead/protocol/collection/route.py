@@ -27,6 +27,7 @@ _WEAK_LINK = const(120)  # about half of its frames arrive
 _MAX_WEIGHT = const(12000)
 _MAX_GAP = const(2)
 _HEAD_WAIT_MS = const(2500)
+_HEAD_WAIT_IN_REPAIR_MS = const(800)
 _REACH = RANGE_UNITS + 2  # positions are rounded
 
 
@@ -116,7 +117,8 @@ class Route:
             delay_ms = self._chance.below(120)
         elif best is None or cost < best[0] and (best[1] != self.favourite or best[3]):
             # Dear routes wait longer, which gives cheap ones time to appear.
-            delay_ms = _HEAD_WAIT_MS if self.favourite else 60 + 130 * gap
+            head_ms = _HEAD_WAIT_IN_REPAIR_MS if self.root else _HEAD_WAIT_MS
+            delay_ms = head_ms if self.favourite else 60 + 130 * gap
             delay_ms += 2 * min(penalty, _MAX_DOUBT) + self._chance.below(60)
             if self.favourite and gap < _MAX_GAP and (best is None or cost < best[0] - 20):
                 self.offer(2, now)
