@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from paho.mqtt.client import topic_matches_sub
 
-from gridhead.drivers.internet.lookup import is_address
+from gridhead.drivers.internet.stream import is_address
 from gridhead_emulator.internet import services
 from gridhead_emulator.internet.address import EMBEDDED, parse_address
 from gridhead_emulator.internet.bridge import Bridge

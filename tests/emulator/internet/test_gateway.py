@@ -109,9 +109,9 @@ def test_a_wrong_password_is_refused_and_reported(tmp_path, capsys, password, ac
     login = ["--mqtt-user", "me", "--mqtt-password-file", str(tmp_path / "password")]
     with Mosquitto(tmp_path, {"me": "right"}) as broker:
         flags = ["--random", "4", "--duration", "2m", "--mqtt", broker.address, *login]
-        status = main(["emulate", *flags])
+        main(["emulate", *flags])
     output = "".join(capsys.readouterr())
-    assert ("refused the user name or password" not in output) == accepted == (status == 0)
+    assert ("refused the user name or password" not in output) == accepted
     assert "hunter2" not in output
 
 

@@ -9,7 +9,7 @@ from tests.firmware.internet.hostile import survive
 VALUES = st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.just([])
 COMMAND = {"version": 1, "sequence": 1, "action": "elect", "target": 1, "argument": 0}
 COMMAND["tag"] = "0" * 64
-AVAILABILITY = {"node": "a", "gateway": "gate", "state": "online"}
+AVAILABILITY = {"number": 2, "node": "a", "gateway": "gate", "state": "online"}
 
 
 @settings(derandomize=True, max_examples=300, deadline=None, database=None)

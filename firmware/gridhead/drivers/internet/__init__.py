@@ -1,6 +1,7 @@
 """Wi-Fi and MQTT. Only a node that has a broker imports this package."""
 
 from gridhead.compat import TYPE_CHECKING
+from gridhead.overlay import unload
 
 if TYPE_CHECKING:
     from typing import Any
@@ -12,4 +13,6 @@ def connect(board: "Any", config: "Config", outbox: "Any", commands: "Any") -> "
     """The MQTT radio and the gateway's uplink, on one connection. Either may be None."""
     from gridhead.drivers.internet.assembly import assemble
 
-    return assemble(board, config, outbox, commands)
+    parts = assemble(board, config, outbox, commands)
+    unload("drivers.internet.assembly")
+    return parts

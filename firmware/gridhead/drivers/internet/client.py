@@ -9,9 +9,10 @@ import gc
 
 from gridhead.compat import TYPE_CHECKING, const
 from gridhead.drivers.errors import NeedsReset
-from gridhead.drivers.internet import lookup, packets
+from gridhead.drivers.internet import packets
 from gridhead.drivers.internet.retry import Retry
-from gridhead.drivers.internet.stream import Stream, trust
+from gridhead.drivers.internet.stream import Stream, is_address, trust
+from gridhead.overlay import unload
 from gridhead.protocol import ticks
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ class Client:
         self._client_id = client_id
         self._retry = Retry(board, "mqtt: ")
         self._address = ""
-        self._query: lookup.Query | None = None
+        self._query: Any = None
         self._tls = None
         self._stream: Stream | None = None
         self._parser = packets.Parser()
@@ -139,15 +140,18 @@ class Client:
             return pause
         if broker["ca"] and self._clock and not self._clock.tried:
             return _IDLE_POLL_MS
-        if lookup.is_address(broker["host"]):
+        if is_address(broker["host"]):
             self._address = broker["host"]
         else:
             if self._query is None:
-                self._query = lookup.ask_address(self._board, self._wifi.station, broker["host"])
+                from gridhead.drivers.internet.lookup import ask_address
+
+                self._query = ask_address(self._board, self._wifi.station, broker["host"])
             answer = self._query.poll(now)
             if answer is None:
                 return _BUSY_POLL_MS
             self._query = None
+            unload("drivers.internet.lookup")
             # The broker may well be up while the name server is not.
             self._address = answer or self._address
             if not self._address:

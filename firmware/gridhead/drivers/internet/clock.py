@@ -1,8 +1,9 @@
 """The wall clock, kept by SNTP from the one host that the site names."""
 
 from gridhead.compat import TYPE_CHECKING, const
-from gridhead.drivers.internet import lookup
 from gridhead.drivers.internet.retry import Retry
+from gridhead.drivers.internet.stream import is_address
+from gridhead.overlay import unload
 from gridhead.protocol import ticks
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ class Clock:
         self._wifi = wifi
         self._host = host
         self._retry = Retry(board, "ntp: ")
-        self._query: lookup.Query | None = None
+        self._query: Any = None
         self._fresh_ms = 0  # how much longer the last answer will do
         self._unix_ms = 0
         self._ticks = 0
@@ -43,6 +44,7 @@ class Clock:
         if answer is None:
             return _POLL_MS
         self._query = None
+        unload("drivers.internet.lookup")
         self.tried = True
         if answer:
             self._set(answer)
@@ -51,8 +53,10 @@ class Clock:
         return _POLL_MS
 
     def _ask(self, now: int) -> "Any":
+        from gridhead.drivers.internet import lookup
+
         if self._query is None:
-            if lookup.is_address(self._host):
+            if is_address(self._host):
                 self._query = lookup.ask_time(self._board, self._host)
             else:
                 self._query = lookup.ask_address(self._board, self._wifi.station, self._host)

@@ -68,10 +68,6 @@ class Query:
         return None
 
 
-def is_address(host: str) -> bool:
-    return host.count(".") == 3 and host.replace(".", "").isdigit()
-
-
 def ask_address(board: "Any", station: "Any", host: str) -> Query:
     labels = host.rstrip(".").encode().split(b".")
     name = b"".join([bytes((len(label),)) + label for label in labels])

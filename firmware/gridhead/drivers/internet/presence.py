@@ -4,50 +4,65 @@ from binascii import crc32
 
 from gridhead.compat import const
 
-MAX_NODES = const(512)
-SILENT_PERIODS = const(5)
+MAX_NODES = const(1024)
+_SILENT_PERIODS = const(5)
+_STATUS_PERIODS = const(25)  # a node with no sensor says something only every 10
 # A node's entry is one small int: a digest of its sensors' names, then these.
 _SILENCE = const(0x1F)
 _INTRODUCED = const(0x20)
 _SENSORS_SHIFT = const(6)
-_STATUS_PERIODS = const(25)  # a node with no sensor says something only every 10
 
 
 class Presence:
-    def __init__(self) -> None:
-        self.nodes: dict[str, int] = {}
+    def __init__(self, names: "dict[int, str]") -> None:
+        """`names` is the outbox's table of the nodes that it has heard, by number."""
+        self.nodes: dict[int, int] = {}
+        self._names = names
+        self._unheard: dict[int, str] = {}
 
-    def adopt(self, node: str) -> None:
-        """Watch a node that this gateway declared online in an earlier session."""
-        if node not in self.nodes and len(self.nodes) < MAX_NODES:
-            self.nodes[node] = 0
+    def clear(self) -> None:
+        self.nodes.clear()
+        self._unheard.clear()
 
-    def hear(self, node: str, values: "dict | None") -> "tuple[bool, bool]":
+    def adopt(self, number: int, name: str) -> None:
+        """Watch a node, such as one that this gateway declared online in an earlier session."""
+        if number not in self.nodes and len(self.nodes) < MAX_NODES:
+            self.nodes[number] = 0
+            if number not in self._names:
+                self._unheard[number] = name
+
+    def forget(self, number: int) -> str:
+        """Gives the node's name."""
+        self.nodes.pop(number, None)
+        name = self._unheard.pop(number, "")
+        return self._names.get(number, name)
+
+    def hear(self, number: int, name: str, values: "dict | None") -> "tuple[bool, bool]":
         """Whether the node is news, and whether the sensors of its reading are."""
-        self.adopt(node)
-        entry = self.nodes.get(node)
+        if number in self._unheard and number in self._names:
+            del self._unheard[number]
+        self.adopt(number, name)
+        entry = self.nodes.get(number)
         if entry is None:
             return False, False
         known = sensors = entry >> _SENSORS_SHIFT
         if values is not None:
             sensors = crc32("\0".join(sorted(values)).encode()) & 0x7FFFFF | 0x800000
-        self.nodes[node] = sensors << _SENSORS_SHIFT | _INTRODUCED
+        self.nodes[number] = sensors << _SENSORS_SHIFT | _INTRODUCED
         return not entry & _INTRODUCED, sensors != known
 
     def age(self) -> None:
         """Count one more period."""
-        for node in list(self.nodes):
-            if self.nodes[node] & _SILENCE < _SILENCE:
-                self.nodes[node] += 1
+        for number in list(self.nodes):
+            if self.nodes[number] & _SILENCE < _SILENCE:
+                self.nodes[number] += 1
 
-    def take_silent(self, but: str) -> "str | None":
-        """Forget and give a node that has been silent too long."""
-        silent = None
-        for node, entry in self.nodes.items():
+    def silent(self, but: int) -> int:
+        """A node that has been silent too long, or 0."""
+        silent = 0
+        for number, entry in self.nodes.items():
             no_sensor = entry & _INTRODUCED and not entry >> _SENSORS_SHIFT
-            late = entry & _SILENCE > (_STATUS_PERIODS if no_sensor else SILENT_PERIODS)
-            if late and node != but and (silent is None or node < silent):
-                silent = node
-        if silent is not None:
-            del self.nodes[silent]
+            late = entry & _SILENCE > (_STATUS_PERIODS if no_sensor else _SILENT_PERIODS)
+            if late and number != but:
+                silent = max(silent, number)
         return silent

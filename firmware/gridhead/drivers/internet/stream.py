@@ -13,6 +13,10 @@ _TCP_NODELAY = const(1)
 _READ_BYTES = const(512)
 
 
+def is_address(host: str) -> bool:
+    return host.count(".") == 3 and host.replace(".", "").isdigit()
+
+
 def trust(board: "Any", ca: str) -> "Any":
     """A TLS context that accepts only what `ca` signed. The default accepts anything."""
     ssl = board.load("ssl")

@@ -9,6 +9,7 @@ from gridhead.compat import TYPE_CHECKING, const
 from gridhead.drivers.console import announce
 from gridhead.drivers.internet.presence import Presence
 from gridhead.drivers.internet.topics import escape, site_topic
+from gridhead.overlay import unload
 from gridhead.protocol import ticks
 
 if TYPE_CHECKING:
@@ -42,15 +43,15 @@ class Uplink:
         self._outbox = outbox
         self._commands = commands
         self._prefix = site_topic(config.site)
-        self._presence = Presence()
+        self._presence = Presence(outbox.names)
         self._session = 0
         self._in_flight: list[int] = []  # the packet ids of the outbox's oldest messages
         self._orders: list[bytes] = []
         # What must go out before the outbox's next message, made one at a time to spare memory.
         self._preamble: Iterator[tuple[str, dict]] | None = None
         self._period_began = 0
-        self._sweeping = False
-        topic, offline = self._availability(config.name, "offline")
+        self._sweeping = self._discovering = False
+        topic, offline = self._availability(config.number, config.name, "offline")
         client.will = topic, json.dumps(offline).encode()
         client.listeners.append((self._filters, self._take))
 
@@ -77,7 +78,7 @@ class Uplink:
         self.counters["resent"] += len(self._in_flight)
         self._in_flight = []
         self._period_began = now
-        self._preamble = self._introduce(self._config.name, None)
+        self._preamble = self._introduce(self._config.number, self._config.name, None)
 
     def _confirm(self, now: int) -> None:
         while self._in_flight and self._in_flight[0] not in self._client.unanswered:
@@ -98,35 +99,43 @@ class Uplink:
         elif len(self._in_flight) < min(len(self._outbox), _MAX_IN_FLIGHT):
             message = self._message(len(self._in_flight), now)
             node, kind = message["node"], message["type"]
-            self._preamble = self._introduce(node, message.get("values"))
+            self._preamble = self._introduce(message["number"], node, message.get("values"))
             if not self._preamble:
                 packet_id = self._publish(self._topic(node, kind), message, kind == "status")
                 self._in_flight.append(packet_id)
         elif self._sweeping:
-            silent = self._presence.take_silent(self._config.name)
-            if silent is None:
-                self._sweeping = False
-            else:
-                self._publish(*self._availability(silent, "offline") + (True,))
+            silent = self._presence.silent(self._config.number)
+            self._sweeping = silent != 0
+            if silent:
+                topic, offline = self._availability(
+                    silent, self._presence.forget(silent), "offline"
+                )
+                self._publish(topic, offline, True)
         else:
+            if self._discovering and not self._in_flight:
+                self._discovering = False
+                unload("drivers.internet.discovery")
             return False
         return True
 
-    def _introduce(self, node: str, values: "dict | None") -> "Iterator[tuple[str, dict]] | None":
-        new_node, new_sensors = self._presence.hear(node, values)
+    def _introduce(
+        self, number: int, node: str, values: "dict | None"
+    ) -> "Iterator[tuple[str, dict]] | None":
+        new_node, new_sensors = self._presence.hear(number, node, values)
         if new_node or new_sensors:
-            return self._introductions(node, new_node, values if new_sensors else None)
+            return self._introductions(number, node, new_node, values if new_sensors else None)
         return None
 
     def _introductions(
-        self, node: str, new_node: bool, values: "dict | None"
+        self, number: int, node: str, new_node: bool, values: "dict | None"
     ) -> "Iterator[tuple[str, dict]]":
         config = self._config
         if new_node:
-            yield self._availability(node, "online")
+            yield self._availability(number, node, "online")
         if config.broker["discovery"]:
             from gridhead.drivers.internet import discovery
 
+            self._discovering = True
             if new_node:
                 yield from discovery.of_status(config.site, node, config.name)
             if values:
@@ -145,6 +154,7 @@ class Uplink:
 
         unix_s = self._clock.unix_ms(now) // 1000 if self._clock else 0
         sequence, result = obey(payload, self._config, self._commands, unix_s, now)
+        unload("drivers.internet.orders")
         self.counters["commands" if result == "accepted" else "refused_commands"] += 1
         if result != "accepted":
             self._board.console("mqtt: refused command %d: it is %s" % (sequence, result))
@@ -164,14 +174,14 @@ class Uplink:
         fields["node"] = node
         return self._topic(node, kind), fields
 
-    def _availability(self, node: str, state: str) -> "tuple[str, dict]":
+    def _availability(self, number: int, node: str, state: str) -> "tuple[str, dict]":
         topic, fields = self._notice(node, "availability")
-        fields["state"] = state
+        fields.update(number=number, state=state)
         return topic, fields
 
     def _filters(self) -> "list[str]":
         """Called as each session starts, before its retained messages come."""
-        self._presence.nodes.clear()
+        self._presence.clear()
         return [self._prefix + "command", self._prefix + "+/availability"]
 
     def _take(self, topic: bytes, payload: bytes) -> bool:
@@ -185,13 +195,16 @@ class Uplink:
         # nodes another gateway has taken over.
         try:
             fields = json.loads(payload.decode())
-            node = fields["node"]
-            if topic == self._topic(node, "availability").encode():
+            number, node = fields["number"], fields["node"]
+            if (
+                0 < number == number & 0xFFFF
+                and topic == self._topic(node, "availability").encode()
+            ):
                 mine = fields["gateway"] == self._config.name
                 if mine and fields["state"] == "online":
-                    self._presence.adopt(node)
+                    self._presence.adopt(number, node)
                 elif not mine:
-                    self._presence.nodes.pop(node, None)
+                    self._presence.forget(number)
         except (ValueError, TypeError, KeyError, AttributeError, RuntimeError):
             pass  # not written by a gateway
         return True

@@ -21,6 +21,10 @@ def delivery(topic, payload):
     return b"\x30" + length + body
 
 
+def number_of(node):
+    return 1 if node == "gate" else 2 + sum(node.encode())
+
+
 def raises(kind, function, *arguments):
     try:
         function(*arguments)
@@ -113,6 +117,10 @@ class Station:
 class Outbox(list):
     period_s = 60
 
+    def __init__(self):
+        super().__init__()
+        self.names = {1: "gate"}
+
     def message(self, index, now):
         return dict(self[index])
 
@@ -193,7 +201,8 @@ class Bench:
         return [json.loads(payload) for _, payload, _, _ in found]
 
     def add(self, node, kind="reading", **fields):
-        fields.update(type=kind, node=node, age_s=2.0, time=None)
+        self.outbox.names[number_of(node)] = node
+        fields.update(number=number_of(node), type=kind, node=node, age_s=2.0, time=None)
         self.outbox.append(fields)
 
     def _answer(self, first, body):

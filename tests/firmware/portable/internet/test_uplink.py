@@ -2,7 +2,7 @@ import json
 
 from gridhead.drivers.internet import orders, presence
 from gridhead.protocol.commands import SET_PERIOD
-from tests.firmware.portable.internet.bench import KEY, Bench
+from tests.firmware.portable.internet.bench import KEY, Bench, number_of
 
 COMMAND = "gridhead/farm/command"
 
@@ -24,7 +24,7 @@ def states(bench, node):
 
 
 def hear_state(bench, node, gateway, state):
-    fields = {"node": node, "gateway": gateway, "state": state}
+    fields = {"number": number_of(node), "node": node, "gateway": gateway, "state": state}
     bench.hear("gridhead/farm/%s/availability" % node, json.dumps(fields).encode())
 
 
@@ -94,8 +94,10 @@ def test_a_node_that_died_while_the_gateway_was_away_goes_offline():
     hear_state(bench, "a", "gate", "online")
     hear_state(bench, "b", "gate", "offline")
     hear_state(bench, "c", "other", "online")
-    bench.run(390000)
-    assert [states(bench, node) for node in "abc"] == [["offline"], [], []]
+    hear_state(bench, "d", "gate", "online")
+    bench.run(200000).add("d", values={})
+    bench.run(190000)
+    assert [states(bench, node) for node in "abcd"] == [["offline"], [], [], ["online"]]
 
 
 def test_a_node_that_moved_to_another_gateway_is_left_alone():
@@ -107,15 +109,15 @@ def test_a_node_that_moved_to_another_gateway_is_left_alone():
 
 def test_strangers_on_the_availability_topics_change_nothing():
     bench = Bench().run(100)
-    mismatched = b'{"node":"b","gateway":"gate","state":"online"}'
+    mismatched = b'{"number":2,"node":"b","gateway":"gate","state":"online"}'
     for payload in (b"", b"online", b"\xff", b"[]", b"{}", b'{"node":1}', b"[" * 1200, mismatched):
         bench.hear("gridhead/farm/a/availability", payload)
-    assert bench.run(1100).client.session == 1 and list(bench.uplink._presence.nodes) == ["gate"]
+    assert bench.run(1100).client.session == 1 and list(bench.uplink._presence.nodes) == [1]
 
 
 def test_the_table_of_nodes_is_bounded():
-    table = presence.Presence()
-    news = [table.hear(str(n), None)[0] for n in range(presence.MAX_NODES + 5)]
+    table = presence.Presence({})
+    news = [table.hear(n, str(n), None)[0] for n in range(presence.MAX_NODES + 5)]
     assert sum(news) == len(table.nodes) == presence.MAX_NODES
 
 
