@@ -3,7 +3,14 @@
 import pytest
 
 from gridhead_emulator.errors import UserError
-from gridhead_emulator.micropython import micropython_command
+from gridhead_emulator.micropython import (
+    compiled_firmware,
+    compiled_library,
+    firmware_sources,
+    micropython_command,
+    micropython_environment,
+)
+from gridhead_emulator.packing import adapt
 
 
 def require_micropython():
@@ -11,3 +18,9 @@ def require_micropython():
         return micropython_command()
     except UserError as error:
         pytest.skip(str(error))
+
+
+def environment_with(tests):
+    """Imports the firmware as it is deployed, and these sources, which may use its constants."""
+    library = compiled_library(adapt(tests, firmware_sources()))
+    return micropython_environment(compiled_firmware(), library)

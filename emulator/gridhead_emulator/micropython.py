@@ -12,11 +12,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import platformdirs
 
+from gridhead_emulator import packing
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.resources import FIRMWARE_PACKAGE
 
@@ -75,18 +76,27 @@ def firmware_sources() -> dict[str, bytes]:
 
 
 def compiled_firmware() -> Path:
-    """A folder that holds `gridhead/` as .mpy files, as a board's /lib does. Do not write to it."""
-    return compiled_library(firmware_sources())
+    """A folder that holds `gridhead/`, packed and compiled, as a board's /lib does. Read-only."""
+    packer = sorted(Path(packing.__file__).parent.glob("*.py"))
+    return _cached(firmware_sources(), packing.pack, b"".join(map(Path.read_bytes, packer)))
 
 
 def compiled_library(sources: Mapping[str, bytes]) -> Path:
     """A cached folder with an .mpy file for each source, which is keyed by its relative path."""
-    digest = hashlib.sha256(importlib.metadata.version("mpy-cross").encode())
+    return _cached(sources, dict, b"")
+
+
+def _cached(
+    sources: Mapping[str, bytes],
+    rewrite: Callable[[Mapping[str, bytes]], dict[str, bytes]],
+    recipe: bytes,
+) -> Path:
+    digest = hashlib.sha256(importlib.metadata.version("mpy-cross").encode() + recipe)
     for name, source in sorted(sources.items()):
         digest.update(f"\0{name}\0{len(source)}\0".encode() + source)
     library = _cache_folder() / digest.hexdigest()[:24]
     if not all(_compiled_path(library, name).is_file() for name in sources):
-        _build(sources, library)
+        _build(rewrite(sources), library)
         _forget_unused(library.parent)
     os.utime(library)
     return library

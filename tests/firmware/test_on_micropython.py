@@ -14,7 +14,7 @@ from gridhead_emulator.micropython import (
     micropython_environment,
 )
 from gridhead_emulator.resources import FIRMWARE_MAIN
-from tests.real_micropython import require_micropython
+from tests.real_micropython import environment_with, require_micropython
 
 ROOT = Path(__file__).parents[2]
 PORTABLE = [
@@ -30,6 +30,7 @@ ON_A_BOARD = {
 }
 RUN_TESTS = """
 import sys
+sys.path.remove("")  # or the tests' source in the current folder would be found first
 module = __import__(sys.argv[1], None, None, ["*"])
 for name in sys.argv[2:]:
     try:
@@ -76,7 +77,7 @@ def run_on_micropython(sources, name):
     module = name.removesuffix(".py").replace("/", ".")
     done = subprocess.run(
         [*require_micropython(), "-X", "heapsize=8m", "-c", RUN_TESTS, module, *tests],
-        env=micropython_environment(compiled_firmware(), compiled_library(sources)),
+        env=environment_with(sources),
         capture_output=True,
         text=True,
     )

@@ -4,13 +4,15 @@ import subprocess
 
 import pytest
 
+from gridhead.solver.square import MAX_CANDIDATES, MAX_CHOICES
 from gridhead_emulator.micropython import compiled_firmware, micropython_environment
 from tests.real_micropython import require_micropython
 
 SCRIPT = """
 import sys
 from array import array
-from gridhead.solver.square import MAX_CANDIDATES, MAX_CHOICES, solve
+from gridhead.solver.square import solve
+MAX_CANDIDATES, MAX_CHOICES = map(int, sys.argv[2:])
 choices = range(MAX_CHOICES)
 opening = list(range(60000 - MAX_CANDIDATES, 60000))
 clients = [(bytearray(MAX_CHOICES), array("H", choices)) for _ in range(int(sys.argv[1]))]
@@ -24,8 +26,9 @@ print(len(solve(opening, clients)[0]))
 
 @pytest.mark.parametrize(("clients", "heap"), [(8, "36k"), (65, "76k")])
 def test_code_input_and_tables_fit(clients, heap):
+    sizes = map(str, (clients, MAX_CANDIDATES, MAX_CHOICES))
     done = subprocess.run(
-        [*require_micropython(), "-X", f"heapsize={heap}", "-c", SCRIPT, str(clients)],
+        [*require_micropython(), "-X", f"heapsize={heap}", "-c", SCRIPT, *sizes],
         env=micropython_environment(compiled_firmware()),
         capture_output=True,
         text=True,
