@@ -1,10 +1,22 @@
-"""Adds `--no-skips`, for CI: there every test has what it needs, so a skip hides a fault."""
+"""Two things for CI: `--no-skips`, and keeping the measurement of coverage cheap."""
 
 import pytest
+
+# Tracing makes an emulated network several times slower, so only the firmware's own tests count
+# towards its coverage, and not those whose job is to run large layouts.
+_TRACED = "tests/firmware/"
+_LARGE = "tests/firmware/election/test_emulated.py"
 
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="count a skipped test as failed")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("cov_source", None):
+        for item in items:
+            if not item.nodeid.startswith(_TRACED) or item.nodeid.startswith(_LARGE):
+                item.add_marker(pytest.mark.no_cover)
 
 
 @pytest.hookimpl(wrapper=True)
