@@ -70,7 +70,9 @@ def test_both_runtimes_tell_the_same_story(tmp_path, from_file):
     )
 
 
-def test_the_heap_is_measured_and_capped():
+def test_the_heap_is_measured_and_capped(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "small.py").write_text("raise ValueError('the current folder is not searched')")
     with real_micropython(1, []) as runtime:
         network = Network(line(0), firmware=runtime, sensors=[]).run(0.3)
         node = network.node("a")

@@ -50,6 +50,15 @@ def test_a_node_with_32_neighbours_elects_within_128k(geometry):
     assert mixed == story(layout, settings)
 
 
+def test_a_reboot_leaves_nothing_in_the_heap():
+    with Network(random_layout(1), runtime="micropython") as network:
+        heaps = []
+        for _ in range(3):
+            heaps.append(network.run(3).node("1").firmware.live_heap())
+            network.reboot("1")
+    assert heaps[2] < heaps[0] + 2000
+
+
 @pytest.mark.parametrize("period_s", [60, 300])  # light sleep, and deep
 def test_readings_and_sleep(period_s):
     run = random_layout(6, degree=4, seed=2), Settings(period_s=period_s)

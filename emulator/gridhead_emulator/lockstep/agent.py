@@ -53,7 +53,8 @@ class Agent(Wire):
         self._node: Any = None
         self._exit = SystemExit(1)
         self._broken = False
-        self._modules = list(sys.modules)
+        # All others go at each boot. The firmware's package would keep its old modules alive.
+        self._modules = [name for name in sys.modules if name.split(".")[0] != "gridhead"]
         self._own_bytes = 0
         self._own_bytes = self.live_heap()
 

@@ -28,7 +28,10 @@ AGENT_KB = 8  # the code of agent.py and wire.py, which a board does not hold
 NODE_ENTRY = "gridhead.node:Node"
 
 _SHOWN = ("work", "wake_on_frame", "head", "parent", "backbone", "electing", "boot", "taken")
-_START = "from gridhead_emulator.lockstep.agent import Agent; Agent({}).serve()"
+_START = (
+    "import sys; sys.path.remove('')\n"  # or the user's own files would shadow modules
+    "from gridhead_emulator.lockstep.agent import Agent; Agent({}).serve()"
+)
 _NOT_ON_MICROPYTHON = (UnicodeDecodeError, UnicodeEncodeError, RecursionError, ModuleNotFoundError)
 _EXIT_WAIT_S = 5
 
