@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import pairwise
 from statistics import mean
 
 from gridhead.node import Node
@@ -12,19 +13,9 @@ from gridhead_emulator import Network
 from gridhead_emulator.layout import random_layout
 from gridhead_emulator.settings import Settings
 from tests.benchmarks.playback import Recording
-from tests.benchmarks.wasm import FUEL_PER_MS, FUEL_PER_WORK, run_script
+from tests.benchmarks.wasm import FUEL_PER_MS
 
 NEIGHBOURS = 32
-HEAP_CEILING = 112 * 1024  # of an ESP32 with Wi-Fi on
-CODE_ALONE = """
-import gc, host
-def main():
-    yield
-    empty = gc.mem_alloc()
-    import gridhead.runner, gridhead.duty, gridhead.protocol.election, gridhead.solver.square
-    yield
-    host.call("code", str(gc.mem_alloc() - empty))
-"""
 KINDS = {COSTS: "COSTS"} | {
     getattr(frames, name): name for name in ("CHALLENGE", "HELLO", "SEEK", "OFFER", "DATA", "ACK")
 }
@@ -34,10 +25,10 @@ KINDS = {COSTS: "COSTS"} | {
 class Step:
     heap: int  # live before it
     fuel: int = 0  # beyond its received frames
+    collection: int = 0  # the fuel of the one after it
     sent: int = 0
     received: list = field(default_factory=list)  # [kind, fuel]
     electing: bool = False
-    work: int = 0
 
 
 def record(duration="12m", seed=1):
@@ -52,7 +43,7 @@ def record(duration="12m", seed=1):
     def boot(board):
         return recordings[board.index].boot(board) if board.index in recordings else Node(board)
 
-    with Network(layout, Settings(period_s=60), seed=seed, firmware=boot) as network:
+    with Network(layout, Settings(period_s=60, epoch_s=420), seed=seed, firmware=boot) as network:
         network.run(duration)
     return list(recordings.values())
 
@@ -63,10 +54,12 @@ def steps_of(marks):
     for label, text, fuel in marks:
         if label == "step":
             steps.append(Step(int(text)))
-        elif not steps:
+        elif not steps or label == "collect":
             continue
+        elif label == "collected":
+            steps[-1].collection = fuel
         elif label == "state":
-            steps[-1].electing, steps[-1].work, errors = json.loads(text)
+            steps[-1].electing, errors = json.loads(text)
             assert not errors, "the node met an error, or left its tape"
         elif label == "return":
             if text:
@@ -90,15 +83,17 @@ def times_ms(nodes):
         for kind, fuel in step.received:
             times[kind, f"{KINDS.get(kind, kind)} received"].append(fuel / FUEL_PER_MS)
             times[256, "**any frame received**"].append(fuel / FUEL_PER_MS)
+        if step.collection:
+            times[258, "garbage collection"].append(step.collection / FUEL_PER_MS)
         if step.sent < 2:
             name = f"step {'while electing' if step.electing else 'afterwards'}, "
             name += "one frame sent" if step.sent else "nothing sent"
-            times[257, name].append((step.fuel - step.work * FUEL_PER_WORK) / FUEL_PER_MS)
+            times[257, name].append(step.fuel / FUEL_PER_MS)
     return {name: sorted(values) for (_, name), values in sorted(times.items())}
 
 
-def _time_row(name, times, after_collection):
-    figures = (mean(times), times[len(times) * 95 // 100], times[-1], mean(after_collection))
+def _time_row(name, times):
+    figures = (mean(times), times[len(times) * 95 // 100], times[-1])
     return f"| {name} | {len(times)} | {' | '.join(f'{figure:.2f}' for figure in figures)} |"
 
 
@@ -106,34 +101,34 @@ def _heap_row(name, sizes):
     return f"| {name} | {min(sizes) / 1024:.1f} | {max(sizes) / 1024:.1f} |"
 
 
+def _peak(steps, electing):
+    return max(after.heap for step, after in pairwise(steps) if step.electing == electing)
+
+
 def run() -> str:
-    recordings = record()
-    nodes = [steps_of(recording.play()) for recording in recordings]
-    times = times_ms([steps_of(recording.play(HEAP_CEILING)) for recording in recordings])
-    after_collection = times_ms(nodes)
+    nodes = [steps_of(recording.play()) for recording in record()]
     return "\n".join(
         [
             "## A sensor node's time and heap",
             "",
-            f"The {len(nodes)} nodes with {NEIGHBOURS} neighbours in a random site of 100, in an",
-            "election and 12 minutes of readings, played back on 32-bit MicroPython. Times are",
-            "estimated for a 160 MHz ESP32, without the radio driver's own or the collector's. The",
+            f"The {len(nodes)} nodes with {NEIGHBOURS} neighbours in a random site of 100, in two",
+            "elections and 12 minutes of readings, played back on 32-bit MicroPython. Times are",
+            "estimated for a 160 MHz ESP32, without the radio driver's own. The",
             "target for a received frame is 3 ms; its time includes signing any answer. A step is",
-            "shown less its received frames and the `work` that it reports. Garbage is collected",
-            "at 112 KB; in the last column before every step, which leaves more holes to search.",
+            "shown less its received frames; the worst ones solve a square or load code.",
             "",
-            "| | count | mean ms | 95th percentile | worst | mean, just collected |",
-            "|---|--:|--:|--:|--:|--:|",
-            *(_time_row(name, times[name], after_collection[name]) for name in times),
+            "| | count | mean ms | 95th percentile | worst |",
+            "|---|--:|--:|--:|--:|",
+            *(_time_row(name, times) for name, times in times_ms(nodes).items()),
             "",
             "The live heap between steps includes the code, and the ESP-NOW driver's buffer and",
             "table. The target is 64 KB.",
             "",
             "| live heap | least node, KB | greatest node, KB |",
             "|---|--:|--:|",
-            _heap_row("the modules alone", [int(run_script(CODE_ALONE, {})[0].text)]),
             _heap_row("after boot", [steps[0].heap for steps in nodes]),
-            _heap_row("at its peak", [max(step.heap for step in steps) for steps in nodes]),
+            _heap_row("peak while electing", [_peak(steps, True) for steps in nodes]),
+            _heap_row("peak afterwards", [_peak(steps, False) for steps in nodes]),
             _heap_row("at the end", [steps[-1].heap for steps in nodes]),
         ]
     )

@@ -13,7 +13,7 @@ _PLAIN = (type(None), bool, int, float, str, tuple)
 
 # Marks bracket the tape's own work, so that only the firmware's fuel is counted.
 _PLAYER = """
-import gc, host, json
+import gc, host, json, sys
 from binascii import unhexlify
 
 tape = open("/lib/tape", "rb")
@@ -57,8 +57,13 @@ class Part:
     def __exit__(self, *exception):
         pass
 
+class NoCollector:
+    '''Collecting inside a step is unsafe here, so the player collects before each one.'''
+    collect = threshold = lambda *arguments: None
+
 def main():
-    names, constants, steps, collect_above = take()
+    sys.modules["gc"] = NoCollector
+    names, constants, steps = take()
     for name in names:
         setattr(Part, name, Part(name))
     for name in constants:
@@ -68,14 +73,14 @@ def main():
     empty = gc.mem_alloc()
     from gridhead import runner
     node = runner.Node(Part(""))
-    yield
     for _ in range(steps):
-        if gc.mem_alloc() - empty > collect_above:
-            yield
+        host.call("collect", "")
+        yield
+        host.call("collected", "")
         host.call("step", str(gc.mem_alloc() - empty))
         node.step()
         host.call("stepped", "")
-        host.call("state", json.dumps([node.electing, node.work, node.errors]))
+        host.call("state", json.dumps([node.electing, node.errors]))
 """
 
 
@@ -100,9 +105,8 @@ class Recording:
         node.step = counted_step
         return node
 
-    def play(self, collect_above=0):
-        """The marks. Garbage is collected before a step if more bytes than that are in use."""
-        entries = [[sorted(self.names), self.constants, self.steps, collect_above], *self.calls]
+    def play(self):
+        entries = [[sorted(self.names), self.constants, self.steps], *self.calls]
         tape = b"".join(b"%06d%s" % (len(e), e) for e in (json.dumps(e).encode() for e in entries))
         return run_script(_PLAYER, {"tape": tape}, heap="1M")
 
