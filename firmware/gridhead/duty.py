@@ -22,14 +22,15 @@ _WATCHDOG_SLACK_MS = const(60000)
 _WORTH_SLEEPING_MS = const(120)
 _FEW_NEIGHBOURS = const(8)  # with so few, the heap holds both the election and the tree
 _SILENCE_MS = const(45000)  # beyond a cycle
-_SILENCE_SINCE_BOOT_MS = const(3600000)
+_FIRST_PATIENCE = const(2)  # a node that has never heard anything is most likely just alone
+_MAX_PATIENCE = const(7)
 _LONG_LOST = const(3)  # cycles; by then the node cannot know when the others elect
 _KEEP_ELECTION_MS = const(180000)
 _CYCLES_BEFORE_REBOOT = const(2)  # to pass the command on, and confirm it
 
 
 class Duty:
-    KEPT = ("silent_ms", "radio_ms", "boot_ms", "wake_at", "has_heard", "_cold")
+    KEPT = ("silent_ms", "radio_ms", "boot_ms", "wake_at", "_cold")
 
     def __init__(self, node: "Node") -> None:
         self._node = node
@@ -50,7 +51,8 @@ class Duty:
         self.wake_at = self._collect_at = self._stepped_at = self._planted_at = now
         self.radio_ms = 0  # how long the radio takes to start
         self.boot_ms = 1500  # and the board, after deep sleep
-        self.silent_ms = self.has_heard = self._period_s = self._reboot_at_cycle = 0
+        self.silent_ms = self._period_s = self._reboot_at_cycle = 0
+        self.patience = _FIRST_PATIENCE  # silence may last this power of two longer
         self.keeps_cycle = False
         self._cold = True
 
@@ -248,11 +250,9 @@ class Duty:
 
     def _suspect_deafness(self) -> None:
         """The receiver can stop silently until the next reset. So can the neighbours, though."""
-        limit_ms = (
-            _SILENCE_MS + self.schedule.cycle_ms if self.has_heard else _SILENCE_SINCE_BOOT_MS
-        )
-        if self.silent_ms > limit_ms:
+        if self.silent_ms > (_SILENCE_MS + self.schedule.cycle_ms) << self.patience:
             self.silent_ms = 0
+            self.patience = min(self.patience + 1, _MAX_PATIENCE)
             if self._node.config.transport == "espnow":
                 raise NeedsReset("nothing heard for too long")
 

@@ -1,7 +1,8 @@
 """What a node notes in RTC memory, to carry on after a reset or deep sleep. `waking` reads it.
 
 1   how many integers follow, each of 4 bytes
-..  the time, the calendar time, the node's fingerprint, and how many readings it holds
+..  the time, the calendar time, the node's fingerprint, how many readings it holds, and
+        its patience with silence
     the `KEPT` attributes of each lasting part
     before deep sleep only: the frame counter, the parent's, the `KEPT` attributes of each
     sleeping part, and the stream positions of the readings
@@ -44,7 +45,7 @@ def save(node: "Node", duty: "Duty", sleeper: "Collector | None", spill: bool = 
     stream, link = duty.stream, node.link
     now = node.clock.now()
     tenths = stream.tenths(now)
-    numbers = [now, node.clock.calendar_ms(), duty.fingerprint, len(stream.own)]
+    numbers = [now, node.clock.calendar_ms(), duty.fingerprint, len(stream.own), duty.patience]
     numbers += _kept(lasting_parts(duty))
     if sleeper:
         numbers += [link.era, link.count]

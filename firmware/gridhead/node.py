@@ -92,7 +92,7 @@ class Node:
             except (ValueError, IndexError):
                 self.malformed += 1
             if duty:
-                duty.silent_ms, duty.has_heard = 0, 1
+                duty.silent_ms = duty.patience = 0
         else:
             wait_ms = 0
         if self.election:

@@ -55,7 +55,7 @@ def _resume(node: "Node", duty: "Duty") -> None:
     if len(memo) < 13 or unpack_from(">i", memo, 9)[0] != duty.fingerprint:
         return
     stream, schedule, machine = duty.stream, duty.schedule, node.board.machine
-    then, calendar_then, _, held, *numbers = unpack_from(">%di" % memo[0], memo, 1)
+    then, calendar_then, _, held, duty.patience, *numbers = unpack_from(">%di" % memo[0], memo, 1)
     period_s = schedule.period_s
     _restore(lasting_parts(duty), numbers)
     at = 1 + 4 * memo[0]

@@ -22,6 +22,7 @@ _MAX_TRIP_MS = const(150)
 _CALL_EVERY_MS = const(1000)
 _FRESH_WITHIN_MS = const(4000)  # long enough for a node higher up to find a new parent
 _REFUSED_FOR_MS = const(1200)
+_BATCH_MS = const(350)
 _BATCH = const(8)  # about a frameful of records
 
 
@@ -73,7 +74,8 @@ class Upstream:
                 if not (stream.queue or self._said_more):
                     return 0
             elif self._said_more and len(stream.queue) < _BATCH:
-                wait_ms = _CALL_EVERY_MS - diff(now, self._called_at)
+                every_ms = _BATCH_MS if stream.queue else _CALL_EVERY_MS
+                wait_ms = every_ms - diff(now, self._called_at)
                 if wait_ms > 0:
                     return wait_ms
         return self._call(flags, now)
