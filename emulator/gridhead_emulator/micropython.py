@@ -77,18 +77,30 @@ def firmware_sources() -> dict[str, bytes]:
 
 def compiled_firmware() -> Path:
     """A folder that holds `gridhead/`, packed and compiled, as a board's /lib does. Read-only."""
-    packer = sorted(Path(packing.__file__).parent.glob("*.py"))
-    return _cached(firmware_sources(), packing.pack, b"".join(map(Path.read_bytes, packer)))
+    packer = [Path(__file__), *sorted(Path(packing.__file__).parent.glob("*.py"))]
+    return _cached(firmware_sources(), _compile_packed, b"".join(map(Path.read_bytes, packer)))
 
 
 def compiled_library(sources: Mapping[str, bytes]) -> Path:
     """A cached folder with an .mpy file for each source, which is keyed by its relative path."""
-    return _cached(sources, dict, b"")
+    return _cached(sources, _compile_each, b"")
+
+
+def _compile_each(sources: Mapping[str, bytes]) -> dict[str, bytes]:
+    return {name: compile_source(source, name) for name, source in sources.items()}
+
+
+def _compile_packed(sources: Mapping[str, bytes]) -> dict[str, bytes]:
+    # Tracebacks name the module and not the file: the board holds that string already.
+    return {
+        name: compile_source(source, packing.module_name(name))
+        for name, source in packing.pack(sources).items()
+    }
 
 
 def _cached(
     sources: Mapping[str, bytes],
-    rewrite: Callable[[Mapping[str, bytes]], dict[str, bytes]],
+    compile_all: Callable[[Mapping[str, bytes]], dict[str, bytes]],
     recipe: bytes,
 ) -> Path:
     digest = hashlib.sha256(importlib.metadata.version("mpy-cross").encode() + recipe)
@@ -96,20 +108,20 @@ def _cached(
         digest.update(f"\0{name}\0{len(source)}\0".encode() + source)
     library = _cache_folder() / digest.hexdigest()[:24]
     if not all(_compiled_path(library, name).is_file() for name in sources):
-        _build(rewrite(sources), library)
+        _store(compile_all(sources), library)
         _forget_unused(library.parent)
     os.utime(library)
     return library
 
 
-def _build(sources: Mapping[str, bytes], library: Path) -> None:
+def _store(compiled: Mapping[str, bytes], library: Path) -> None:
     # Each file appears whole, and with the same bytes whichever process gets there first.
     with tempfile.TemporaryDirectory(dir=library.parent) as scratch:
         draft = Path(scratch, "draft")
-        for name, source in sources.items():
+        for name, bytecode in compiled.items():
             target = _compiled_path(library, name)
             if not target.is_file():
-                draft.write_bytes(compile_source(source, name))
+                draft.write_bytes(bytecode)
                 target.parent.mkdir(parents=True, exist_ok=True)
                 draft.replace(target)
 

@@ -116,6 +116,7 @@ def run() -> str:
             "estimated for a 160 MHz ESP32, without the radio driver's own. The",
             "target for a received frame is 3 ms; its time includes signing any answer. A step is",
             "shown less its received frames; the worst ones solve a square or load code.",
+            "A collection is of a 224 KB heap, and so takes longer than a board's.",
             "",
             "| | count | mean ms | 95th percentile | worst |",
             "|---|--:|--:|--:|--:|",

@@ -108,7 +108,7 @@ class Recording:
     def play(self):
         entries = [[sorted(self.names), self.constants, self.steps], *self.calls]
         tape = b"".join(b"%06d%s" % (len(e), e) for e in (json.dumps(e).encode() for e in entries))
-        return run_script(_PLAYER, {"tape": tape}, heap="1M")
+        return run_script(_PLAYER, {"tape": tape}, heap="224K")
 
 
 class _Tapped:

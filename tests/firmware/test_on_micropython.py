@@ -13,6 +13,7 @@ from gridhead_emulator.micropython import (
     firmware_sources,
     micropython_environment,
 )
+from gridhead_emulator.packing import module_name
 from gridhead_emulator.resources import FIRMWARE_MAIN
 from tests.real_micropython import environment_with, require_micropython
 
@@ -74,7 +75,7 @@ def run_on_micropython(sources, name):
         for node in ast.parse(sources[name]).body
         if isinstance(node, ast.FunctionDef) and node.name.startswith("test_")
     ]
-    module = name.removesuffix(".py").replace("/", ".")
+    module = module_name(name)
     done = subprocess.run(
         [*require_micropython(), "-X", "heapsize=8m", "-c", RUN_TESTS, module, *tests],
         env=environment_with(sources),
@@ -107,10 +108,7 @@ def test_module_compiles_and_imports_only_what_a_board_has(name):
 
 
 def test_every_module_imports_from_bytecode():
-    modules = [
-        name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-        for name in firmware_sources()
-    ]
+    modules = [module_name(name) for name in firmware_sources()]
     script = "import sys\nfor name in sys.argv[1:]: __import__(name); print(name)"
     absent_on_unix = compiled_library({"espnow.py": b"", "network.py": b""})
     done = subprocess.run(

@@ -38,11 +38,12 @@ def adapt(tests: Sources, firmware: Sources) -> dict[str, bytes]:
     return adapted
 
 
+def module_name(path: str) -> str:
+    return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+
+
 def _parse(sources: Sources) -> dict[str, ast.Module]:
-    return {
-        path.removesuffix(".py").removesuffix("/__init__").replace("/", "."): ast.parse(code, path)
-        for path, code in sources.items()
-    }
+    return {module_name(path): ast.parse(code, path) for path, code in sources.items()}
 
 
 def _on_their_lines(tree: ast.Module) -> bytes:
