@@ -38,7 +38,9 @@ class Duty:
         now = node.clock.now()
         self.fingerprint = memo.fingerprint(config)
         self.schedule = schedule = Schedule(config, config.period_s, now)
-        self.commands = Commands(*[node.storage.get(name) for name in _COMMAND_FIELDS])
+        self.commands = Commands()
+        self.commands.issue(*[node.storage.get(name) for name in _COMMAND_FIELDS])
+        self.commands.unheeded = False
         self.gateway: Any = None
         if config.gateway:
             from gridhead.gateway import Gateway
@@ -110,7 +112,10 @@ class Duty:
             sender = collector.overhear(frame, now)
             if sender:
                 self._collect_at = now
-                radio.remember(sender, False)
+                # A recording must not redirect what is sent to a node that is trusted.
+                link = self._node.link
+                if sender not in link.trusted or link.accepted is frame:
+                    radio.remember(sender)
 
     def collect(self, now: int) -> int:
         """The radio's work while no election runs."""

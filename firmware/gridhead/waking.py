@@ -37,7 +37,11 @@ def wake(node: "Node") -> None:
 
         node.uplink = ConsoleUplink(node.board, outbox)
     if duty:
-        _resume(node, duty)
+        try:
+            _resume(node, duty)
+        except Exception:  # a memo that this firmware cannot read would stop every boot
+            storage.write_memo(b"")
+            node.board.machine.reset()
     if node.electing:
         node.link.begin_era()
     node.boot = node.link.era

@@ -106,13 +106,10 @@ class EspNowRadio:
         self.rssi = slots[2]
         return bytes(memoryview(slots[1])[:length])
 
-    def remember(self, number: int, surely: bool = True) -> None:
-        """The frame just received came from this node, or, unless `surely`, from a recording."""
+    def remember(self, number: int) -> None:
+        """The frame just received came from this node."""
         addresses = self._addresses
-        if number in addresses:
-            if not surely:
-                return
-        elif len(addresses) == _MAX_ADDRESSES:
+        if number not in addresses and len(addresses) == _MAX_ADDRESSES:
             addresses.clear()
         addresses[number] = bytes(self._slots[0])
 

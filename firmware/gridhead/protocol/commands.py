@@ -13,7 +13,9 @@ COMMAND_BYTES = const(11)
 
 
 class Commands:
-    def __init__(self, sequence: int, action: int, target: int, argument: int) -> None:
+    def __init__(
+        self, sequence: int = 0, action: int = 0, target: int = 0, argument: int = 0
+    ) -> None:
         self.sequence = sequence
         self.action = action
         self.target = target

@@ -46,6 +46,7 @@ class Link:
         self.count = count
         self.outgoing: list[tuple[int, bytes]] = []
         self.trusted: dict[int, bytes] = {}  # sender: its newest era and count
+        self.accepted = b""  # the last frame found to be no replay
         self.sent = 0
         self.busy = False  # the radio has yet to send frames that it was given
         self.dropped = {"short": 0, "foreign": 0, "corrupt": 0, "replayed": 0, "unproved": 0}
@@ -99,6 +100,7 @@ class Link:
             if counter <= newest:
                 return self._drop("replayed")
             self.trusted[sender] = counter
+            self.accepted = frame
         elif sender == self.number:
             return self._drop("replayed")
         elif kind >= FIRST_TRUSTED:
@@ -130,6 +132,7 @@ class Link:
             del self.trusted[sorted(self.trusted)[frame[11] % MAX_TRUSTED]]
             self._oldest_echo = self.count
         self.trusted[sender] = frame[6:HEADER_BYTES]
+        self.accepted = frame
         return True
 
     def _answer(self, sender: int, frame: bytes) -> None:

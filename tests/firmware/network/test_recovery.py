@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from gridhead import runner
+from gridhead import memo, runner
 from gridhead.config import CONFIG_FILE
 from gridhead.drivers.storage import STATE_FILE, Storage
 from gridhead.drivers.thermometers import DHT22, DS18B20
@@ -133,6 +133,21 @@ def test_damaged_rtc_memory_is_ignored():
     assert storage.read_memo() == b"memo"
     board.machine.RTC().memory(bytes(board.machine.RTC().memory())[:-1] + b"!")
     assert storage.read_memo() == b""
+
+
+def test_a_memo_that_cannot_be_read_is_discarded():
+    site = pair(period_s=300).run("12m")
+    device = site.node("2")
+    storage = Storage(device.board, 1)
+    storage.write_memo(storage.read_memo()[:30])
+    site.run("15m")
+    assert site.seconds_to_report(720) < 600
+
+
+def test_the_layout_of_the_memo_changes_only_with_its_version():
+    duty = pair().run("30s").node("2").firmware.duty
+    parts = memo.lasting_parts(duty) + memo.sleeping_parts(duty, duty.collector)
+    assert [len(part.KEPT) for part in parts] == [4, 6, 6, 5, 2, 9, 9, 5]
 
 
 class Stop(BaseException):
