@@ -7,25 +7,26 @@ from pathlib import Path
 from tests.host_tools.trials.round_trip import round_trip
 from tests.shared_data import LAYOUTS, data_file
 
-# layout: duration, epoch. Each run ends half a period after a reading.
-TRIALS = {"intel_lab": ("14430s", "30m"), "iotlab_strasbourg": ("3630s", "20m")}
+# Layout, duration in minutes, and seed. Each run ends half a period after a reading.
+TRIALS = [*(("intel_lab", 120, seed) for seed in range(3)), ("iotlab_strasbourg", 30, 0)]
 
 
 def run() -> str:
     rows = []
-    for name, (duration, epoch) in TRIALS.items():
+    for name, minutes, seed in TRIALS:
         with tempfile.TemporaryDirectory() as folder:
             trip = round_trip(
                 Path(folder),
                 data_file(f"layouts/{name}.csv"),
                 LAYOUTS[name][0],
                 data_file(f"links/{name}.csv"),
-                *("--duration", duration, "--epoch", epoch),
+                *("--duration", f"{minutes}.5m", "--epoch", "10m"),
+                seed=seed,
             )
         sizes = sorted(map(abs, trip.pdr_errors))
         rssi = f"{statistics.fmean(map(abs, trip.rssi_errors)):.1f}" if trip.rssi_errors else "-"
         rows.append(
-            f"| {name} | {duration}, {epoch} | {len(sizes)} "
+            f"| {name} | {minutes} | {len(sizes)} "
             f"| {statistics.fmean(trip.pdr_errors):+.3f} | {statistics.fmean(sizes):.3f} "
             f"| {sizes[int(0.95 * len(sizes))]:.3f} | {rssi} "
             f"| {trip.delivery:.2%} | {trip.replayed_delivery:.2%} |"
@@ -37,9 +38,11 @@ def run() -> str:
             "A site is emulated on measured links that the tools never see, through Mosquitto and "
             "`monitor`. `survey` makes a table, and `emulate --links` replays it with another "
             "seed. Errors are surveyed less true, over both directions of every link that a node "
-            "used to reach its parent.",
+            "used to reach its parent. Nodes elect every 10 minutes. In intel_lab, mote 5 sends "
+            "nothing and mote 15 hangs on one link of 0.26, beside the firmware's limit of 0.25; "
+            "each is 1.85% of the readings.",
             "",
-            "| links | duration, epoch | in use | pdr bias | mean error | 95% within "
+            "| links | minutes | in use | pdr bias | mean error | 95% within "
             "| RSSI error (dB) | delivered | in the replay |",
             "|---|---|--:|--:|--:|--:|--:|--:|--:|",
             *rows,

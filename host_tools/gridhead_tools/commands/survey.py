@@ -12,6 +12,7 @@ from gridhead_emulator.errors import UserError
 from gridhead_tools.trials import database
 from gridhead_tools.trials.advice import GOOD_PDR, Advice, advise
 from gridhead_tools.trials.arguments import add_recording_arguments, output, window_from_arguments
+from gridhead_tools.trials.collisions import collision_share, without_collisions
 from gridhead_tools.trials.survey import LinkTable, count_unnamed_senders, read_links, write_links
 from gridhead_tools.trials.topology import read_topology
 
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PDR",
         help=f"the advice counts on links this good both ways (default {GOOD_PDR})",
     )
+    add("--raw", action="store_true", help="the ratios as counted, collisions included")
     add("--json", action="store_true", help="print the table and the advice as one JSON object")
 
 
@@ -49,6 +51,8 @@ def run(args: argparse.Namespace) -> int:
             f"{args.recording} has no link reports in that time; nodes send them after each "
             "election, so keep the monitor running and call one with `gridhead command`"
         )
+    collided = 0.0 if args.raw else collision_share(topology, links)
+    links = without_collisions(links, collided)
     advice = advise(topology, links, args.good)
     if args.output:
         with output(args.output) as file:
@@ -56,10 +60,10 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         table = [{"src": a, "dst": b} | asdict(link) for (a, b), link in links.items()]
         document = {"version": JSON_VERSION, "links": table, "unnamed_senders": unnamed}
-        print(json.dumps(document | asdict(advice)))
+        print(json.dumps(document | {"collision_share": round(collided, 4)} | asdict(advice)))
         return 0
     rows = [
-        *_table_rows(links, args.good, unnamed, args.output),
+        *_table_rows(links, args.good, unnamed, collided, args.output),
         *_range_rows(advice, topology.range_m),
         *_weakness_rows(advice),
     ]
@@ -72,13 +76,17 @@ def run(args: argparse.Namespace) -> int:
 Rows = Iterator[tuple[str, str]]
 
 
-def _table_rows(links: LinkTable, good: float, unnamed: int, path: Path | None) -> Rows:
+def _table_rows(
+    links: LinkTable, good: float, unnamed: int, collided: float, path: Path | None
+) -> Rows:
     nodes = {name for pair in links for name in pair}
     frames = statistics.median_low(link.frames for link in links.values())
     saved = f"written to {path}" if path else "-o FILE saves them for `emulate --links`"
     yield "links", f"{len(links):,} among {len(nodes):,} nodes; {saved}"
     more = "; more elections would sharpen it" if frames < _ENOUGH_FRAMES else ""
     yield "evidence", f"{frames:,} frames for the median link{more}"
+    if collided:
+        yield "collisions", f"about {collided:.0%} of frames, by emulation; the ratios allow for it"
     if unnamed:
         yield "left out", f"{unnamed:,} senders that never reached a gateway to give their names"
     yield "good", f"means that at least {good:.0%} of frames arrive, both ways"
@@ -89,11 +97,8 @@ def _range_rows(advice: Advice, range_m: float | None) -> Rows:
         yield "range", "no advice: it needs a layout, and ten pairs of nodes that hear each other"
     else:
         found = advice.range
-        yield (
-            "range",
-            f"{found.range_m:g} m fits best (now {range_m:g} m): "
-            f"{found.good_within:.0%} of the pairs that close have a good link",
-        )
+        yield "range", f"{found.range_m:g} m suits these links; the site has {range_m:g} m"
+        yield "", f"within {found.reliable_m:g} m, {found.good_within:.0%} of links are good"
         if found.connecting_m:
             yield "", f"below {found.connecting_m:g} m some nodes have no good path to a gateway"
     if loss := advice.path_loss:

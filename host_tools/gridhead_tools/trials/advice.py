@@ -20,7 +20,8 @@ Positions = Mapping[str, tuple[float, float]]
 
 @dataclass(frozen=True)
 class RangeAdvice:
-    range_m: float  # the distance that best parts good links from the rest
+    range_m: float  # to set: the longer of the two distances below
+    reliable_m: float  # the distance that best parts good links from the rest
     good_within: float  # the share of the pairs within it whose link is good
     connecting_m: float | None  # the least range at which good links reach all that they can
 
@@ -103,11 +104,10 @@ def _range(good: nx.Graph, positions: Positions, gateways: list[str]) -> RangeAd
     best = int(np.argmax(2 * good_within - pairs_within))
     if pairs_within[-1] < _MIN_PAIRS:
         return None
-    return RangeAdvice(
-        _round_up(distances[best]),
-        round(float(good_within[best] / pairs_within[best]), 3),
-        max(map(_round_up, _needed_lengths(lengths, gateways)), default=None),
-    )
+    reliable_m = _round_up(distances[best])
+    connecting_m = max(map(_round_up, _needed_lengths(lengths, gateways)), default=None)
+    share = round(float(good_within[best] / pairs_within[best]), 3)
+    return RangeAdvice(max(reliable_m, connecting_m or 0), reliable_m, share, connecting_m)
 
 
 def _needed_lengths(

@@ -11,6 +11,7 @@ from gridhead_emulator.errors import UserError
 
 DEFAULT_RECORDING = Path("gridhead.db")
 FORMAT_VERSION = 1
+_PATIENCE_S = 60  # with another program that holds the file; the broker keeps the messages
 _APPLICATION_ID = int.from_bytes(b"grhd")
 
 _SCHEMA = f"""
@@ -73,7 +74,7 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
     """Makes the file if need be. A commit has reached the disk when it returns."""
     if path.is_dir() or not path.parent.is_dir():
         raise UserError(f"cannot record to {path}; name a file in a folder that exists")
-    with _explained(path), _sole_writer(path), closing(sqlite3.connect(path)) as db:
+    with _explained(path), _sole_writer(path), closing(sqlite3.connect(path, _PATIENCE_S)) as db:
         db.row_factory = sqlite3.Row
         db.execute("PRAGMA synchronous = FULL")
         db.execute("PRAGMA fullfsync = ON")  # macOS flushes the drive only when asked
@@ -140,7 +141,11 @@ def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.OperationalError as error:
-        raise UserError(f"{path}: {error}; check the disk's space and permissions") from None
+        busy = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+        fix = (
+            "close the program that holds it" if busy else "check the disk's space and permissions"
+        )
+        raise UserError(f"{path}: {error}; {fix}") from None
     except sqlite3.DatabaseError as error:
         if type(error) is not sqlite3.DatabaseError:
             raise

@@ -57,11 +57,9 @@ class Table:
     rows: Iterable[dict[str, Any]]
 
 
-# The node's row comes first, so that the index on (node, time) serves the selection.
 _CHOSEN = """
 WHERE time >= :since AND time <= :until
 AND (:nodes = '[]' OR own.name IN (SELECT value FROM json_each(:nodes)))
-ORDER BY time, entry.id
 """
 _READINGS = f"""
 SELECT time, own.name, boot, seq, via.name, clock, data
@@ -154,7 +152,7 @@ def _widened(
     column_of = {name: _free_name(name, fixed, names) for name in sorted(names)}
 
     def rows() -> Iterator[dict[str, Any]]:
-        for time, *fields, values in db.execute(query, parameters):
+        for time, *fields, values in db.execute(query + "ORDER BY time, entry.id", parameters):
             row = dict(zip(fixed, (_timestamp(time), *fields), strict=True))
             yield row | {column_of[name]: value for name, value in json.loads(values).items()}
 

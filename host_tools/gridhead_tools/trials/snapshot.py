@@ -97,6 +97,8 @@ def _surveyed(topology: Topology) -> Positions:
 
 
 def _drawn(db: sqlite3.Connection, nodes: list[NodeState], before: Positions) -> Positions:
+    if len(nodes) < 2:
+        return {node.name: (0.0, 0.0) for node in nodes}
     from gridhead_tools.trials.graph_layout import aligned, graph_layout  # SciPy is slow to load
 
     index = {node.name: i for i, node in enumerate(nodes)}

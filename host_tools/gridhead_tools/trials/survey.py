@@ -10,6 +10,9 @@ from typing import TextIO
 
 from gridhead_tools.spreadsheet import safe_cell
 
+# A link that was heard at all stays: its ends sense each other's carrier, and so collide less.
+_FAINT_PDR = 0.01
+
 
 @dataclass(frozen=True)
 class SurveyedLink:
@@ -24,12 +27,13 @@ LinkTable = dict[tuple[str, str], SurveyedLink]
 # A node counts from the first frame that it hears to the last, so both of those were heard by
 # definition and say nothing of the link. Counting them would flatter weak links.
 _LINKS = """
-SELECT sender.name, receiver.name, sum(min(links.heard, sent) - 2), sum(sent - 2), max(sent - 2),
+SELECT sender.name, receiver.name,
+    sum(max(0, min(links.heard, sent) - 2)), sum(max(0, sent - 2)), max(sent - 2),
     sum(rssi * links.heard) / sum(CASE WHEN rssi IS NOT NULL THEN links.heard END)
 FROM links
 JOIN nodes sender ON sender.number = sender_number
 JOIN nodes receiver ON receiver.id = links.node
-WHERE time >= ? AND time <= ? AND links.heard >= 2 AND sent > 2 AND sender.id != receiver.id
+WHERE time >= ? AND time <= ? AND links.heard > 0 AND sender.id != receiver.id
 GROUP BY sender.id, receiver.id
 """
 
@@ -42,11 +46,12 @@ def read_links(db: sqlite3.Connection, since: float = 0, until: float = math.inf
         spans[sender].append(longest)
     # A few lucky frames in a row do not make a perfect link: the sender went on for as long as
     # others heard it, so a link is judged on at least a part of that.
-    least = {sender: statistics.median_high(heard) // 2 for sender, heard in spans.items()}
+    least = {sender: max(1, statistics.median_high(heard) // 2) for sender, heard in spans.items()}
     return {
-        (sender, receiver): SurveyedLink(heard / max(sent, least[sender]), rssi, sent)
+        (sender, receiver): SurveyedLink(
+            max(_FAINT_PDR, heard / max(sent, least[sender])), rssi, sent
+        )
         for sender, receiver, heard, sent, _, rssi in rows
-        if heard
     }
 
 

@@ -39,19 +39,20 @@ def table(path):
         return {(row["src"], row["dst"]): row for row in csv.DictReader(file)}
 
 
-def round_trip(folder, layout, range_m, hidden_links, *flags):
+def round_trip(folder, layout, range_m, hidden_links, *flags, seed=0):
     recording, surveyed_links = folder / "trial.db", folder / "surveyed.csv"
     site = (layout, "--range", range_m)
     with (
         Mosquitto(folder) as broker,
         monitor(*site, "--mqtt", broker.address, "--db", recording) as running,
     ):
-        real = gridhead("emulate", *site, *flags, "--links", hidden_links, "--mqtt", broker.address)
+        live = ("--links", hidden_links, "--mqtt", broker.address, "--seed", seed)
+        real = gridhead("emulate", *site, *flags, *live)
         delivered = real["readings"]["delivered"]
         wait_until(lambda: counters(recording).get("readings", 0) >= delivered)
         running.stop()
     gridhead("survey", recording, "-o", surveyed_links)
-    replay = gridhead("emulate", *site, *flags, "--links", surveyed_links, "--seed", 1)
+    replay = gridhead("emulate", *site, *flags, "--links", surveyed_links, "--seed", seed + 100)
     hidden, surveyed = table(hidden_links), table(surveyed_links)
     in_use = {way for a, b in query(recording, _IN_USE) for way in ((a, b), (b, a))}
     pairs = [(surveyed.get(way, {"pdr": 0}), hidden[way]) for way in sorted(in_use)]

@@ -1,6 +1,5 @@
 import json
 import os
-import random
 import socket
 import threading
 from contextlib import closing
@@ -24,21 +23,23 @@ def publish(broker, payloads, kind="reading"):
 
 
 def test_killed_in_mid_write_it_loses_nothing_and_repeats_nothing(tmp_path):
-    path, total, rng = tmp_path / "site.db", 6000, random.Random(5)
+    path, total, unfinished = tmp_path / "site.db", 0, []
     with Mosquitto(tmp_path) as broker:
         flags = ("--mqtt", broker.address, "--db", path)
-        with monitor(*flags):
+        address = Broker(broker.host, broker.port)
+        with store_at(path) as store, MqttSource.open(address, None, store.client_id):
             pass  # the broker now keeps messages for this recording
-        publish(broker, (reading("a", 1, seq) for seq in range(1, total + 1)))
-        stored = [0]
-        for _ in range(3):
-            goal = stored[-1] + rng.randrange(50, 300)
+        for more in (7, 130, 55):
+            goal = counters(path).get("readings", 0) + more
+            publish(broker, (reading("a", 1, total + n + 1) for n in range(3000)))
+            total += 3000
             with monitor(*flags) as running:
                 wait_until(lambda n=goal: counters(path).get("readings", 0) > n, every_s=0.002)
                 running.process.kill()
-            stored.append(counters(path)["readings"])
-            assert query(path, "SELECT count(*) FROM readings") == [(stored[-1],)]
-        assert stored[1] < total, "the kill came too late to prove anything"
+            stored = counters(path)["readings"]
+            assert query(path, "SELECT count(*) FROM readings") == [(stored,)]
+            unfinished.append(total - stored)
+        assert any(unfinished), "every kill came too late to prove anything"
         with monitor(*flags) as running:
             wait_until(lambda: running.counters()["readings"] >= total)
             running.stop()

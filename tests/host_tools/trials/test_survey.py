@@ -24,9 +24,9 @@ def reports(layout, heard, gateways=(0,)):
 
 @pytest.fixture
 def survey(tmp_path, capsys):
-    def run(messages, layout=None, *flags, code=0):
+    def run(messages, layout=None, *flags, code=0, raw=True):
         path = record(tmp_path / "site.db", messages, layout)
-        assert main(["survey", str(path), *map(str, flags)]) == code
+        assert main(["survey", str(path), *map(str, flags), *["--raw"] * raw]) == code
         printed = capsys.readouterr()
         path.unlink()
         return json.loads(printed.out) if "--json" in flags else printed.out + printed.err
@@ -61,6 +61,17 @@ def test_a_few_lucky_frames_do_not_make_a_perfect_link(survey):
     messages = [reading("a", 1, 1), links("b", 2, {1: GOOD}), links("c", 3, {1: (3, 3, -95)})]
     steady, lucky = survey(messages, None, "--json")["links"]
     assert (steady["pdr"], lucky["dst"]) == (1, "c") and lucky["pdr"] < 0.1
+
+
+def test_collisions_are_taken_out_where_nodes_are_hidden_from_each_other(survey):
+    def allowance(degree):
+        layout = random_layout(24, degree, seed=1)
+        messages = reports(layout, lambda j, i: (34, 42, -70) if layout.in_range(i, j) else None)
+        found = survey(messages, layout, "--json", raw=False)
+        assert found["links"][0]["pdr"] * (1 - found["collision_share"]) == pytest.approx(0.8, 1e-3)
+        return found["collision_share"]
+
+    assert 0.15 > allowance(12) > allowance(23) + 0.01
 
 
 def test_the_table_is_safe_in_a_spreadsheet_and_reads_back(survey, tmp_path):
@@ -122,7 +133,7 @@ def test_the_real_range_and_path_loss_are_found(survey):
         return (count, 100, min(0, round(rssi))) if count else None
 
     found = survey(reports(layout, heard), layout, "--json")
-    assert found["range"]["range_m"] == pytest.approx(70, abs=3)
+    assert found["range"]["range_m"] == found["range"]["reliable_m"] == pytest.approx(70, abs=3)
     assert found["range"]["good_within"] > 0.95
     assert found["range"]["connecting_m"] <= 73
     assert found["path_loss"] == pytest.approx(
