@@ -25,6 +25,11 @@ OLDEST_MICROPYTHON = (1, 23)
 _UNUSED_BUILD_KEPT_S = 7 * 86400
 # The PyPI package is a CPython extension. Its script may not be on PATH, and `-m` loses the status.
 _LAUNCH_PACKAGE = "import sys, micropython_unix; sys.exit(micropython_unix.main())"
+# Part of the cache's key. Read now, so that it describes the code that this process runs.
+_PACKER = b"".join(
+    path.read_bytes()
+    for path in [Path(__file__), *sorted(Path(packing.__file__).parent.glob("*.py"))]
+)
 
 
 def micropython_command() -> list[str]:
@@ -77,8 +82,7 @@ def firmware_sources() -> dict[str, bytes]:
 
 def compiled_firmware() -> Path:
     """A folder that holds `gridhead/`, packed and compiled, as a board's /lib does. Read-only."""
-    packer = [Path(__file__), *sorted(Path(packing.__file__).parent.glob("*.py"))]
-    return _cached(firmware_sources(), _compile_packed, b"".join(map(Path.read_bytes, packer)))
+    return _cached(firmware_sources(), _compile_packed, _PACKER)
 
 
 def compiled_library(sources: Mapping[str, bytes]) -> Path:
