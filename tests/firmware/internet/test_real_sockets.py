@@ -8,15 +8,10 @@ from pathlib import Path
 import pytest
 import trustme
 
-from gridhead_emulator.micropython import (
-    compiled_firmware,
-    compiled_library,
-    micropython_environment,
-)
 from gridhead_tools.mqtt import Broker, connect
 from tests.firmware.portable.internet import bench
 from tests.mosquitto import HOST, Mosquitto, free_port
-from tests.real_micropython import require_micropython
+from tests.real_micropython import environment_with, require_micropython
 
 LOGIN = {"user": "gate", "password": "pass°word"}
 
@@ -27,7 +22,7 @@ def run_gateway(**broker):
     done = subprocess.run(
         command,
         input=json.dumps({"host": HOST} | broker, ensure_ascii=False),
-        env=micropython_environment(compiled_firmware(), compiled_library(library)),
+        env=environment_with(library),
         capture_output=True,
         encoding="utf-8",
     )

@@ -1,4 +1,9 @@
-"""Home Assistant's MQTT discovery: a device for each node, an entity for each of its values."""
+"""Home Assistant's MQTT discovery: a device for each node, an entity for each of its values.
+
+The JSON is put together as text, since the same thing as dicts takes several times the heap.
+"""
+
+from json import dumps
 
 from gridhead import __version__
 from gridhead.compat import TYPE_CHECKING
@@ -9,84 +14,78 @@ if TYPE_CHECKING:
 
 # How a sensor's name starts, its device class, and its unit.
 _KINDS = (
-    ("temperature", "temperature", "°C"),
-    ("humidity", "humidity", "%"),
-    ("battery_v", "voltage", "V"),
-    ("voltage", "voltage", "V"),
-    ("pressure", "pressure", "hPa"),
-    ("illuminance", "illuminance", "lx"),
-    ("co2", "carbon_dioxide", "ppm"),
-    ("moisture", "moisture", "%"),
+    "temperature temperature °C,humidity humidity %,battery_v voltage V,voltage voltage V,"
+    "pressure pressure hPa,illuminance illuminance lx,co2 carbon_dioxide ppm,moisture moisture %"
 )
-_OTHER_UNITS = ("_f", "_k", "_pa", "_kpa", "_mv", "_raw")
+_OTHER_UNITS = "_f _k _pa _kpa _mv _raw"
+_MEASUREMENT = ',"state_class":"measurement"'
+_UNIT = ',"device_class":"%s","unit_of_measurement":"%s"'
+_WATCH = '{"topic":"%s%s/availability","value_template":"{{ value_json.state }}"}'
+_ENTITY = (
+    '{"name":%s,"unique_id":"%s","state_topic":"%s%s/%s","value_template":%s,"availability":[%s],'
+    '"availability_mode":"all","device":{"identifiers":["%s"],"name":%s%s},'
+    '"origin":{"name":"gridhead","sw_version":"%s"}%s}'
+)
 
 
-def of_status(site: str, node: str, gateway: str) -> "Iterator[tuple[str, dict]]":
+def of_status(site: str, node: str, gateway: str) -> "Iterator[tuple[str, str]]":
     """The topic and the payload for each entity that every node has."""
-    for name, value, kind, unit in (
-        ("battery", "(value_json.battery * 100) | round", "battery", "%"),
-        ("rssi", "value_json.rssi", "signal_strength", "dBm"),
-        ("role", "value_json.role", "", ""),
-        ("head", "value_json.head", "", ""),
+    for name, value, more in (
+        ("battery", "(value_json.battery * 100) | round", _UNIT % ("battery", "%") + _MEASUREMENT),
+        ("rssi", "value_json.rssi", _UNIT % ("signal_strength", "dBm") + _MEASUREMENT),
+        ("role", "value_json.role", ""),
+        ("head", "value_json.head", ""),
     ):
-        topic, entity = _entity(site, node, gateway, "sensor", "status", name, value)
-        entity["entity_category"] = "diagnostic"
-        if kind:
-            _measure(entity, kind, unit)
-        yield topic, entity
+        more += ',"entity_category":"diagnostic"'
+        yield _entity(site, node, gateway, "sensor", "status", name, value, more)
 
 
-def of_reading(site: str, node: str, gateway: str, values: dict) -> "Iterator[tuple[str, dict]]":
+def of_reading(site: str, node: str, gateway: str, values: dict) -> "Iterator[tuple[str, str]]":
     for name in sorted(values):
-        value = values[name]
+        component, more = "sensor", ""
+        if isinstance(values[name], bool):
+            component, more = "binary_sensor", ',"payload_on":"True","payload_off":"False"'
+        elif not isinstance(values[name], str):
+            more = _unit_of(name.lower()) + _MEASUREMENT
         # In the template the name is a string literal, which nothing in it may end.
         literal = "".join([c if c >= " " and c not in "\\'" else "\\x%02x" % ord(c) for c in name])
-        component = "binary_sensor" if isinstance(value, bool) else "sensor"
-        template = "value_json['values'].get('%s')" % literal
-        topic, entity = _entity(site, node, gateway, component, "reading", name, template)
-        if isinstance(value, bool):
-            entity["payload_on"], entity["payload_off"] = "True", "False"
-        elif not isinstance(value, str):
-            entity["state_class"] = "measurement"
-            lower = name.lower()
-            for start, kind, unit in _KINDS:
-                if lower.startswith(start) and lower[lower.rfind("_") :] not in _OTHER_UNITS:
-                    _measure(entity, kind, unit)
-        yield topic, entity
+        value = "value_json['values'].get('%s')" % literal
+        yield _entity(site, node, gateway, component, "reading", name, value, more)
 
 
-def _measure(entity: dict, kind: str, unit: str) -> None:
-    entity["device_class"] = kind
-    entity["unit_of_measurement"] = unit
-    entity["state_class"] = "measurement"
+def _unit_of(name: str) -> str:
+    if name[name.rfind("_") :] not in _OTHER_UNITS.split():
+        for row in _KINDS.split(","):
+            start, kind, unit = row.split()
+            if name.startswith(start):
+                return _UNIT % (kind, unit)
+    return ""
 
 
 def _entity(
-    site: str, node: str, gateway: str, component: str, source: str, name: str, value: str
-) -> "tuple[str, dict]":
+    site: str, node: str, gateway: str, kind: str, source: str, name: str, value: str, more: str
+) -> "tuple[str, str]":
+    """Users' names get in only through `dumps` or `escape`."""
     unique_id = _identifier(site, node, source, name)
     prefix = site_topic(site)
-    device = {"identifiers": [_identifier(site, node)], "name": "%s %s" % (site, node)}
-    watched = [node]
+    watched, via = _WATCH % (prefix, escape(node)), ""
     if node != gateway:
-        watched.append(gateway)
-        device["via_device"] = _identifier(site, gateway)
-    return "homeassistant/%s/%s/config" % (component, unique_id), {
-        "name": name,
-        "unique_id": unique_id,
-        "state_topic": "%s%s/%s" % (prefix, escape(node), source),
-        "value_template": "{{ %s }}" % value,
-        "availability": [
-            {
-                "topic": "%s%s/availability" % (prefix, escape(each)),
-                "value_template": "{{ value_json.state }}",
-            }
-            for each in watched
-        ],
-        "availability_mode": "all",
-        "device": device,
-        "origin": {"name": "gridhead", "sw_version": __version__},
-    }
+        watched += "," + _WATCH % (prefix, escape(gateway))
+        via = ',"via_device":"%s"' % _identifier(site, gateway)
+    return "homeassistant/%s/%s/config" % (kind, unique_id), _ENTITY % (
+        dumps(name),
+        unique_id,
+        prefix,
+        escape(node),
+        source,
+        dumps("{{ %s }}" % value),
+        watched,
+        _identifier(site, node),
+        dumps(site + " " + node),
+        via,
+        __version__,
+        more,
+    )
 
 
 def _identifier(*names: str) -> str:

@@ -2,7 +2,10 @@
 
 from binascii import crc32
 
-from gridhead.compat import const
+from gridhead.compat import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from typing import Any
 
 MAX_NODES = const(1024)
 _SILENT_PERIODS = const(5)
@@ -14,7 +17,7 @@ _SENSORS_SHIFT = const(6)
 
 
 class Presence:
-    def __init__(self, names: "dict[int, str]") -> None:
+    def __init__(self, names: "Any") -> None:
         """`names` is the outbox's table of the nodes that it has heard, by number."""
         self.nodes: dict[int, int] = {}
         self._names = names
@@ -35,7 +38,7 @@ class Presence:
         """Gives the node's name."""
         self.nodes.pop(number, None)
         name = self._unheard.pop(number, "")
-        return self._names.get(number, name)
+        return self._names.get(number) or name
 
     def hear(self, number: int, name: str, values: "dict | None") -> "tuple[bool, bool]":
         """Whether the node is news, and whether the sensors of its reading are."""
@@ -53,7 +56,7 @@ class Presence:
 
     def age(self) -> None:
         """Count one more period."""
-        for number in list(self.nodes):
+        for number in self.nodes:
             if self.nodes[number] & _SILENCE < _SILENCE:
                 self.nodes[number] += 1
 

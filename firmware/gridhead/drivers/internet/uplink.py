@@ -48,11 +48,11 @@ class Uplink:
         self._in_flight: list[int] = []  # the packet ids of the outbox's oldest messages
         self._orders: list[bytes] = []
         # What must go out before the outbox's next message, made one at a time to spare memory.
-        self._preamble: Iterator[tuple[str, dict]] | None = None
+        self._preamble: Iterator[tuple[str, str]] | None = None
         self._period_began = 0
         self._sweeping = self._discovering = False
         topic, offline = self._availability(config.number, config.name, "offline")
-        client.will = topic, json.dumps(offline).encode()
+        client.will = topic, offline.encode()
         client.listeners.append((self._filters, self._take))
 
     def step(self, now: int) -> int:
@@ -91,7 +91,7 @@ class Uplink:
     def _publish_next(self, now: int) -> bool:
         if self._preamble:
             for topic, payload in self._preamble:
-                self._publish(topic, payload, True)
+                self._client.publish(topic, payload.encode(), True)
                 return True
             self._preamble = None
         if self._orders:
@@ -101,7 +101,8 @@ class Uplink:
             node, kind = message["node"], message["type"]
             self._preamble = self._introduce(message["number"], node, message.get("values"))
             if not self._preamble:
-                packet_id = self._publish(self._topic(node, kind), message, kind == "status")
+                payload = json.dumps(message).encode()
+                packet_id = self._client.publish(self._topic(node, kind), payload, kind == "status")
                 self._in_flight.append(packet_id)
         elif self._sweeping:
             silent = self._presence.silent(self._config.number)
@@ -110,7 +111,7 @@ class Uplink:
                 topic, offline = self._availability(
                     silent, self._presence.forget(silent), "offline"
                 )
-                self._publish(topic, offline, True)
+                self._client.publish(topic, offline.encode(), True)
         else:
             if self._discovering and not self._in_flight:
                 self._discovering = False
@@ -120,7 +121,7 @@ class Uplink:
 
     def _introduce(
         self, number: int, node: str, values: "dict | None"
-    ) -> "Iterator[tuple[str, dict]] | None":
+    ) -> "Iterator[tuple[str, str]] | None":
         new_node, new_sensors = self._presence.hear(number, node, values)
         if new_node or new_sensors:
             return self._introductions(number, node, new_node, values if new_sensors else None)
@@ -128,7 +129,7 @@ class Uplink:
 
     def _introductions(
         self, number: int, node: str, new_node: bool, values: "dict | None"
-    ) -> "Iterator[tuple[str, dict]]":
+    ) -> "Iterator[tuple[str, str]]":
         config = self._config
         if new_node:
             yield self._availability(number, node, "online")
@@ -158,26 +159,20 @@ class Uplink:
         self.counters["commands" if result == "accepted" else "refused_commands"] += 1
         if result != "accepted":
             self._board.console("mqtt: refused command %d: it is %s" % (sequence, result))
-        topic, reply = self._notice(self._config.name, "reply")
-        reply.update(sequence=sequence, result=result)
-        self._publish(topic, reply, False)
-
-    def _publish(self, topic: str, message: dict, retain: bool) -> int:
-        return self._client.publish(topic, json.dumps(message).encode(), retain)
+        fields = {"sequence": sequence, "result": result}
+        topic, reply = self._notice(self._config.name, "reply", fields)
+        self._client.publish(topic, reply.encode())
 
     def _topic(self, node: str, kind: str) -> str:
         return "%s%s/%s" % (self._prefix, escape(node), kind)
 
-    def _notice(self, node: str, kind: str) -> "tuple[str, dict]":
+    def _notice(self, node: str, kind: str, fields: dict) -> "tuple[str, str]":
         config = self._config
-        fields = {"version": 1, "type": kind, "site": config.site, "gateway": config.name}
-        fields["node"] = node
-        return self._topic(node, kind), fields
+        fields.update(version=1, type=kind, site=config.site, gateway=config.name, node=node)
+        return self._topic(node, kind), json.dumps(fields)
 
-    def _availability(self, number: int, node: str, state: str) -> "tuple[str, dict]":
-        topic, fields = self._notice(node, "availability")
-        fields.update(number=number, state=state)
-        return topic, fields
+    def _availability(self, number: int, node: str, state: str) -> "tuple[str, str]":
+        return self._notice(node, "availability", {"number": number, "state": state})
 
     def _filters(self) -> "list[str]":
         """Called as each session starts, before its retained messages come."""
