@@ -69,12 +69,12 @@ class Doctor:
             yield name, verdict, detail
 
     def _heap(self) -> "tuple[str, str]":
-        self._board.load("gridhead.node")
-        self._board.load("gridhead.duty")
+        for name in ("node", "duty", "protocol.election"):
+            self._board.load("gridhead." + name)
         gc = self._board.load("gc")
         gc.collect()
         free = gc.mem_free()
-        detail = "%d KB free, %d KB in use, with the node's code loaded" % (
+        detail = "%d KB free, %d KB in use, with an election's code loaded" % (
             free >> 10,
             gc.mem_alloc() >> 10,
         )

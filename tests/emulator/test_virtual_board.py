@@ -2,6 +2,8 @@ import os
 import socket
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -40,7 +42,9 @@ def address(board):
     return "127.0.0.1", int(board.url.rpartition(":")[2])
 
 
-def test_files_go_to_the_image_and_never_to_the_host(tmp_path):
+def test_files_go_to_the_image_and_never_to_the_host(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "machine.py").write_text("raise OSError")
     image = tmp_path / "flash.img"
     (tmp_path / "note.txt").write_text("kept")
     with virtual_board(image) as board:
@@ -58,7 +62,7 @@ def test_a_damaged_image_stops_the_board_and_is_not_formatted(tmp_path):
     image = tmp_path / "flash.img"
     content = b"\0" * 8 + b"littlefs" + b"\0" * (65536 - 16)
     image.write_bytes(content)
-    with pytest.raises(UserError, match="did not start"), virtual_board(image):
+    with pytest.raises(UserError, match="does not mount"), virtual_board(image):
         pass
     assert image.read_bytes() == content
 
@@ -153,9 +157,13 @@ def test_the_command_prints_its_port_first_and_ends_cleanly():
         try:
             board = type("Served", (), {"url": process.stdout.readline().strip()})
             assert board.url.startswith("socket://127.0.0.1:")
-            put(board, {"main.py": "print('hello')"})
+            put(board, {"main.py": LISTENER.format(channel=1)})
             mpremote(board, "reset")
-            assert process.stdout.readline() == "hello\n"
+            assert process.stdout.readline() == "listening\n"
+            mac = mpremote(board, "exec", "import machine; print(machine.unique_id().hex())")
+            mpremote(board, "reset")
+            folder = Path(tempfile.gettempdir(), f"gridhead-air-{os.getuid()}")
+            sockets = wait_for(lambda: list(folder.glob(f"*-{mac.strip()}")))
         finally:
             process.terminate()
-    assert process.returncode == 0
+    assert process.returncode == 0 and not sockets[0].exists()

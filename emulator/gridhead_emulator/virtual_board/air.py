@@ -36,7 +36,7 @@ class Radio:
             self.socket = None
         self._channel = channel
         if channel:
-            self._path(self._mac).unlink(missing_ok=True)  # left by a board that was killed
+            self._path(self._mac).unlink(missing_ok=True)
             self.socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
             self.socket.setblocking(False)
             self.socket.bind(str(self._path(self._mac)))
@@ -63,6 +63,9 @@ class Radio:
             return (
                 self.socket is not None and self.socket.sendto(self._mac + payload, str(path)) > 0
             )
+        except ConnectionRefusedError:
+            path.unlink(missing_ok=True)  # left by a board that was killed
+            return False
         except OSError:
             return False
 

@@ -86,7 +86,7 @@ class VirtualBoard:
         while self._thread.is_alive():
             while self.console:
                 yield self.console.popleft()
-            self._thread.join(_POLL_S)
+            time.sleep(_POLL_S)  # an interrupted join would mark the thread as ended
         if self._failure:
             raise self._failure
 
@@ -155,6 +155,8 @@ class VirtualBoard:
             case ["mounted"]:
                 self._mounted = True
                 self._started.set()
+            case ["failed", cause]:
+                raise UserError(f"{self._image} does not mount ({cause}); name a new image file")
             case ["tune", channel]:
                 self._radio.tune(channel)
             case ["send", mac, payload]:
@@ -182,7 +184,7 @@ class VirtualBoard:
         status = chip.stop(grace_s=5)
         if not self._mounted:
             cause = self.console[-1] if self.console else f"exit status {status}"
-            raise UserError(f"{self._image} did not start ({cause}); try a new image file")
+            raise UserError(f"MicroPython did not start ({cause}); check its installation")
         if status == -signal.SIGINT:  # Ctrl-C came just as the program ended
             self._boot(SOFT_RESET, run_main=False)
         elif status < 0:

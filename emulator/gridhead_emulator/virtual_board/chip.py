@@ -17,6 +17,8 @@ from gridhead_emulator.micropython import micropython_command, micropython_envir
 
 FRAME, ACKNOWLEDGED, UNANSWERED = range(3)
 _RECORD = struct.Struct("B6sB250s")
+# Without the current folder, where a user's own machine.py would hide the board's.
+_START = "import sys; sys.path.remove(''); import _start"
 _MODULES = Path(__file__).parent / "on_board"
 
 
@@ -33,7 +35,7 @@ class Chip:
             hardware | {"events": event_writer, "records": record_reader}, ensure_ascii=False
         )
         self._process = subprocess.Popen(
-            [*micropython_command(), "-X", f"heapsize={heap_kb}k", "-i", "-c", "import _start"],
+            [*micropython_command(), "-X", f"heapsize={heap_kb}k", "-i", "-c", _START],
             env=environment,
             pass_fds=(event_writer, record_reader),
             stdin=device,

@@ -1,9 +1,11 @@
+import functools
 import time
 from types import SimpleNamespace
 
 import pytest
 from serial.urlhandler import protocol_socket
 
+from gridhead_emulator.micropython import compiled_firmware
 from tests.host_tools.boards.bench import Bench
 
 
@@ -15,4 +17,7 @@ def no_pause_on_close(monkeypatch):
 
 @pytest.fixture
 def bench(tmp_path, monkeypatch, capsys):
+    # One build for the whole test, even if someone edits the firmware while it runs.
+    build = functools.cache(compiled_firmware)
+    monkeypatch.setattr("gridhead_tools.boards.release.compiled_firmware", build)
     return Bench(tmp_path, monkeypatch, capsys)

@@ -39,9 +39,9 @@ def _run(path: str) -> bool:
 try:
     _mount_flash()
 except BaseException as error:
-    # Never fall through to a REPL that might still see the host's files.
-    print(repr(error))
-    __import__("umachine").soft_reset()
-tell("mounted")
-if _run("boot.py") and HARDWARE["run_main"]:
-    _run("main.py")
+    # The host then ends this process, and has let no input reach its REPL.
+    tell("failed", repr(error))
+else:
+    tell("mounted")
+    if _run("boot.py") and HARDWARE["run_main"]:
+        _run("main.py")
