@@ -43,8 +43,9 @@ def with_broker(settings: Settings, broker: str | tuple[str, int] | None) -> Ite
         elif isinstance(broker, str):
             broker = parse_address(broker, tls=bool(fields.get("ca")))
         fields["host"], fields["port"] = broker
-        if fields.get("ca") and not fields.get("ntp"):
-            fields["ntp"] = _CLOCK_ADDRESS  # a certificate's dates are checked
+        # Arrival times mean nothing in a fast run, and a certificate's dates are checked.
+        if "ntp" not in fields or (fields.get("ca") and not fields["ntp"]):
+            fields["ntp"] = _CLOCK_ADDRESS
         yield replace(settings, wifi=settings.wifi or _WIFI, broker=fields)
 
 

@@ -4,7 +4,7 @@ import pytest
 import trustme
 
 from gridhead_emulator.internet.broker import embedded_broker
-from gridhead_tools.mqtt.orders import sign
+from gridhead_tools.mqtt.orders import next_sequence, sign
 from tests.emulator.internet.sites import Site, chain, listen
 from tests.mosquitto import HOST, Mosquitto
 
@@ -101,7 +101,7 @@ def test_r12_commands_arrive_after_the_broker_restarts(tmp_path):
         broker.start()
         assert connections(site.run("1m")) == 2
         with listen((HOST, broker.port)) as heard:
-            order = sign(site.settings.key, "emulated", 7, "period", 0xFFFF, 30)
+            order = sign(site.settings.key, "emulated", next_sequence(), "period", 0xFFFF, 30)
             heard.client.publish("gridhead/emulated/command", order, 1).wait_for_publish(30)
             site.run("10m")
     assert [device.report()["period_s"] for device in site.devices] == [30] * 4

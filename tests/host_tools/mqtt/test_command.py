@@ -14,7 +14,7 @@ import trustme
 from gridhead_emulator.internet.broker import embedded_broker
 from gridhead_tools.cli import main
 from gridhead_tools.mqtt import Broker, connect
-from gridhead_tools.mqtt.orders import Roll, sign
+from gridhead_tools.mqtt.orders import Roll, next_sequence, sign
 from tests.emulator.internet.sites import Site, listen
 from tests.mosquitto import HOST, Mosquitto, free_port
 
@@ -78,7 +78,8 @@ def test_a_command_under_another_key_is_refused_and_reported(capsys):
 
 
 def test_a_replay_is_refused_even_after_the_gateway_lost_power(site):
-    order = sign(site.settings.key, "emulated", 5, "elect", 0xFFFF, 0)
+    sequence = next_sequence()
+    order = sign(site.settings.key, "emulated", sequence, "elect", 0xFFFF, 0)
     with listen(site.internet.address) as heard:
         for count in (1, 2):
             heard.client.publish("gridhead/emulated/command", order, 1)
@@ -88,7 +89,7 @@ def test_a_replay_is_refused_even_after_the_gateway_lost_power(site):
             site.run("3m").reboot("a")
             site.run("1m")
     assert [reply["result"] for reply in heard.of("reply")] == ["accepted", "replayed"]
-    assert site.said("refused command 5: it is replayed")
+    assert site.said(f"refused command {sequence}: it is replayed")
 
 
 @pytest.mark.parametrize(
