@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _COMMAND_FIELDS = ("sequence", "action", "target", "argument")
 _WATCHDOG_SLACK_MS = const(60000)
+_AWAKE_AFTER_BOOT_MS = const(9000)  # so that a deploy can get in
 _WORTH_SLEEPING_MS = const(120)
 _FEW_NEIGHBOURS = const(8)  # with so few, the heap holds both the election and the tree
 _SILENCE_MS = const(45000)  # beyond a cycle
@@ -204,6 +205,8 @@ class Duty:
         collector = self.make_collector(now)
         collector.route.weigh(node.battery.permille)
         collector.begin(head, links, self._cold, now)
+        if self._cold:
+            collector.linger(_AWAKE_AFTER_BOOT_MS - diff(now, self.wake_at), now)
         self._planted_at = now
         self._cold = self.keeps_cycle = False
         node.wake_on_frame = True

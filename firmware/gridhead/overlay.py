@@ -30,4 +30,4 @@ def collect_early() -> None:
     """Left to fill up, the heap fragments, and grows into memory that Wi-Fi needs."""
     if _SMALL_HEAP:
         gc.collect()
-        gc.threshold(12288)
+        gc.threshold(20480)

@@ -30,6 +30,12 @@ def test_the_schedule_survives_drift(drift_ppm):
     assert seeks == []
 
 
+def test_a_node_stays_awake_nine_seconds_after_boot_however_quick_the_election():
+    site = Site(line(2), gateways=("1",), refine_rounds=0).run(8.9)
+    assert site.of_type("reading", "2") and site.result().nodes[1].radio_on > 0.98
+    assert site.run(9).result().nodes[1].radio_on < 0.55
+
+
 def test_members_sleep_deeply_without_wearing_the_flash():
     site = Site(field(12), period_s=300).run("2h")
     site.assert_sound()

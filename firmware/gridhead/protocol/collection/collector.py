@@ -194,7 +194,7 @@ class Collector:
         elif self._scouting and kind == CHALLENGE:
             link.send(SEEK, route.position + b"\0\0", sender)
         if link.outgoing and diff(self._hold_limit, now) > 0:
-            self._linger(_PARENT_LINGER_MS, now)  # a challenge is under way
+            self.linger(_PARENT_LINGER_MS, now)  # a challenge is under way
         return sender
 
     def _open_window(self, now: int) -> None:
@@ -214,7 +214,7 @@ class Collector:
         self._scouting = self._scout_in == 1
         self._scout_in = max(0, self._scout_in - 1)
         if self._scouting:
-            self._linger(cycle_ms, now)
+            self.linger(cycle_ms, now)
             self._grace_until = add(now, guard_ms + WINDOW_MS)  # its own network comes first
         self.children.open_window(schedule.start, guard_ms, cycle_ms // 25)
         if self._config.gateway:
@@ -280,7 +280,7 @@ class Collector:
             self.children.release(sender)
         self._link.send(ACK, answer, sender)
         shaky = frame[HEADER_BYTES] & wire.RETRY or route.is_weak(sender)
-        self._linger(_RETRY_LINGER_MS if shaky else _PARENT_LINGER_MS, now)
+        self.linger(_RETRY_LINGER_MS if shaky else _PARENT_LINGER_MS, now)
         if len(self.children.table) == 1:
             self._plan_window()
 
@@ -313,7 +313,7 @@ class Collector:
         if flags & wire.FRESH and (route.fresh or not self.attached or plan[2] != route.wave):
             self._follow(plan, slot_ms, trip_ms, now)
         self.upstream.answered(moved, flags & wire.RESTART != 0, now)
-        self._linger(_LINGER_MS, now)
+        self.linger(_LINGER_MS, now)
 
     def _follow(self, plan: tuple, slot_ms: int, trip_ms: int, now: int) -> None:
         """Word from the gateway has come through the parent."""
@@ -346,7 +346,7 @@ class Collector:
             self._tell_gateway(records.ELECTION, pack(records.ELECTION_FIELDS, 0, 0), now)
         # Lost neighbours ask once a cycle.
         if long_lost or search.channel != search.home:
-            self._linger(cycle_ms + WINDOW_MS, now)
+            self.linger(cycle_ms + WINDOW_MS, now)
         self._newcomer = False
         search.found()
 
@@ -383,6 +383,7 @@ class Collector:
             if self.attached and diff(self._hold_limit, now) > 0:
                 self._hold_until = add(now, _HOLD_MS)
 
-    def _linger(self, duration_ms: int, now: int) -> None:
+    def linger(self, duration_ms: int, now: int) -> None:
+        """Stay awake at least this long."""
         if diff(self._awake_until, now) < duration_ms:
             self._awake_until = add(now, duration_ms)

@@ -57,7 +57,7 @@ class Search:
             self._searches += 1
             self._active = self._active and self.channel != self.home
             self.listen(cycle_ms + WINDOW_MS, now, _HOME_MS if self._searches & 1 else _DWELL_MS)
-        elif self._has_slot and self.lost < _HOLDOVER_CYCLES:
+        elif self._has_slot and self.lost < _HOLDOVER_CYCLES and guard_ms < cycle_ms // 12:
             self.listen(2 * guard_ms + WINDOW_MS, now)
         else:
             self.listen(_PROBE_MS, now)
