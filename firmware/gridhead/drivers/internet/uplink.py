@@ -90,8 +90,8 @@ class Uplink:
 
     def _publish_next(self, now: int) -> bool:
         if self._preamble:
-            for topic, payload in self._preamble:
-                self._client.publish(topic, payload.encode(), True)
+            for topic, text in self._preamble:
+                self._client.publish(topic, text.encode(), True)
                 return True
             self._preamble = None
         if self._orders:
