@@ -94,7 +94,7 @@ def test_r9_a_hasty_station_is_refused_and_the_status_stays_stale(site):
 def test_r10_setblocking_forgets_the_timeout(site):
     socket, _ = log_in(site)
     site.conditions.withhold_pubacks = True
-    socket.write(packets.publish("t", b"", 1))
+    socket.write(packets.publish("t", 0, 1))
     socket.settimeout(2)
     assert errno_of(socket.read, 1) == 116
     socket.setblocking(True)

@@ -73,8 +73,8 @@ def test_r9_it_rejoins_a_router_that_refuses_hasty_stations(site):
 
 @pytest.mark.parametrize("fault", ["withhold_pubacks", "stalled"])
 def test_r10_a_broker_that_goes_quiet_stops_nothing_else(site, fault):
-    delivered = site.run("2m").delivered()
-    setattr(site.conditions, fault, True)
+    setattr(site.run("2m").conditions, fault, True)
+    delivered = site.run(1).delivered()  # an answer may have been on its way
     site.run("5m")
     assert site.delivered() == delivered and site.said("does not answer")
     assert all(device.firmware.taken >= 6 for device in site.devices) and site.node("b").parent

@@ -95,7 +95,10 @@ class Client:
         `unanswered` means nothing once `up` is false or `session` has changed.
         """
         packet_id = self._new_id()
-        self._send(packets.publish(topic, payload, packet_id, retain))
+        # In two parts: a nearly full heap may have no gap for a copy of a long payload.
+        self._send(packets.publish(topic, len(payload), packet_id, retain))
+        if payload:
+            self._send(payload)
         return packet_id
 
     def broadcast(self, topic: str, payload: bytes) -> bool:
@@ -103,7 +106,7 @@ class Client:
         stream = self._stream
         if not (self.up and stream) or stream.queued_bytes > _MAX_QUEUED_BYTES:
             return False
-        self._send(packets.publish(topic, payload))
+        self._send(packets.publish(topic, len(payload)) + payload)
         return True
 
     def pump(self) -> bool:

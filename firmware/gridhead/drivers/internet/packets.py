@@ -33,11 +33,11 @@ def connect(
     return _packet(0x10, b"\0\4MQTT\4" + pack(">BH", flags, keepalive_s) + fields)
 
 
-def publish(topic: str, payload: bytes, packet_id: int = 0, retain: bool = False) -> bytes:
-    """At QoS 1 with a `packet_id`, and at QoS 0 without."""
+def publish(topic: str, payload_bytes: int, packet_id: int = 0, retain: bool = False) -> bytes:
+    """All that comes before the payload. At QoS 1 with a `packet_id`, and at QoS 0 without."""
     if packet_id:
-        return _packet(0x32 | retain, _text(topic) + pack(">H", packet_id), payload)
-    return _packet(0x30 | retain, _text(topic), payload)
+        return _packet(0x32 | retain, _text(topic) + pack(">H", packet_id), payload_bytes)
+    return _packet(0x30 | retain, _text(topic), payload_bytes)
 
 
 def subscribe(packet_id: int, filters: "list[str]") -> bytes:
@@ -61,14 +61,14 @@ def _text(text: str) -> bytes:
     return pack(">H", len(encoded)) + encoded
 
 
-def _packet(first: int, body: bytes, payload: bytes = b"") -> bytes:
+def _packet(first: int, body: bytes, following_bytes: int = 0) -> bytes:
     header = bytearray((first,))
-    length = len(body) + len(payload)
+    length = len(body) + following_bytes
     while length > 127:
         header.append(length & 127 | 128)
         length >>= 7
     header.append(length)
-    return bytes(header) + body + payload  # in this order a payload is copied only once
+    return bytes(header) + body
 
 
 class Parser:

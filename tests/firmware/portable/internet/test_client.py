@@ -108,7 +108,7 @@ def test_one_lost_acknowledgement_is_missed_though_others_come():
 
 def test_a_huge_message_is_counted_and_the_next_one_heard():
     bench = Bench().run(100)
-    bench.sockets[0].incoming = packets.publish("gridhead/farm/command", bytes(12000))
+    bench.sockets[0].incoming = packets.publish("gridhead/farm/command", 12000) + bytes(12000)
     bench.hear("gridhead/farm/command", b"{}")
     bench.run(1200)
     assert bench.uplink.counters["oversized"] == 1 and len(bench.messages("reply")) == 1

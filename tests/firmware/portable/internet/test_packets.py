@@ -27,20 +27,20 @@ def test_connect_is_laid_out_as_the_standard_says():
 
 
 def test_lengths_count_bytes_and_not_characters():
-    assert packets.publish("°", "°C".encode(), 258, True) == b"\x33\x09\0\2\xc2\xb0\1\2\xc2\xb0C"
+    assert packets.publish("°", 3, 258, True) == b"\x33\x09\0\2\xc2\xb0\1\2"
     assert packets.subscribe(1, ["°"]) == b"\x82\7\0\1\0\2\xc2\xb0\0"
 
 
 def test_lengths_at_the_edges_of_each_size():
     for length, encoded in ((127, b"\x7f"), (128, b"\x80\1"), (16384, b"\x80\x80\1")):
-        assert packets.publish("t", bytes(length - 3))[1 : 1 + len(encoded)] == encoded
+        assert packets.publish("t", length - 3)[1 : 1 + len(encoded)] == encoded
 
 
 def test_packets_survive_any_cutting_and_long_ones_are_skipped():
     chance = Chance(b"cuts")
     limit = packets.MAX_INCOMING_BYTES - 3
     lengths = [0, limit, limit + 1, 1, 5000, 5000, 124, 125]
-    stream = b"".join([packets.publish("t", b"\xff" * length) for length in lengths])
+    stream = b"".join([packets.publish("t", length) + b"\xff" * length for length in lengths])
     for most in (3, 50, 512, 512):
         found, parser = cut(stream, lambda most=most: 1 + chance.below(most))
         assert [len(packets.read_publish(*each)[1]) for each in found] == [0, limit, 1, 124, 125]
