@@ -4,7 +4,8 @@ from struct import calcsize, unpack_from
 
 from gridhead.compat import TYPE_CHECKING, const
 from gridhead.protocol import records
-from gridhead.protocol.stream import MAX_QUEUED, Stream
+from gridhead.protocol.names import Names
+from gridhead.protocol.stream import Stream
 from gridhead.protocol.ticks import MASK, add
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 MESSAGE_VERSION = const(1)
 MAX_ORIGINS = const(1024)
+MAX_WAITING = const(24)  # for the uplink; the origins hold the rest, and a gateway's heap is short
 ROLES = ("member", "relay", "head", "gateway")
 COUNTERS = ("frames_sent", "frames_dropped", "readings_dropped", "sensor_errors", "errors")
 _WINDOW = const(128)  # more than a node holds, so anything older has been settled
@@ -27,9 +29,13 @@ class Outbox(Stream):
         super().__init__(chance, now)
         self.repeats = 0
         self.malformed = 0
-        self.names = {config.number: config.name}
-        # By number and boot: the newest reading, and a bit for each one before it not yet seen.
-        self.seen: dict[bytes, tuple[int, int]] = {}
+        self.names = Names()
+        self.names[config.number] = config.name
+        # By origin: its boot, its newest reading, and a bit for each before that not yet seen.
+        # Three tables of small ints take less heap than one of tuples.
+        self._boots: dict[int, int] = {}
+        self.seen: dict[int, int] = {}
+        self._missing: dict[int, int] = {}
         self.on_election_request: Callable[[int, int, int], None] | None = None
         self._config = config
         self._schedule = schedule
@@ -42,7 +48,7 @@ class Outbox(Stream):
         return self._schedule.period_s
 
     def carry(self, record: "Record", now: int) -> bool:
-        if len(self.queue) >= MAX_QUEUED:
+        if len(self.queue) >= MAX_WAITING:
             return False
         try:
             self._take(record, now)
@@ -75,31 +81,43 @@ class Outbox(Stream):
         message = self._decode(schema, body)
         if message["number"] in self.names or len(self.names) < MAX_ORIGINS:
             self.names[message["number"]] = message["node"]
-        if "seq" not in message or self._is_new(body[:6], message["seq"]):
+        if "seq" not in message or self._is_new(message["number"], message["boot"], message["seq"]):
             self.queue.append(record)
         else:
             self.repeats += 1
 
-    def _is_new(self, origin: bytes, sequence: int) -> bool:
+    def _is_new(self, number: int, boot: int, sequence: int) -> bool:
         seen = self.seen
-        if origin not in seen:
-            # Of this node's earlier boots, only the last can still have readings under way.
-            stale = sorted(key for key in seen if key[:2] == origin[:2])[:-1]
-            if not stale and len(seen) == MAX_ORIGINS:
-                stale = [min(seen)]
-            for key in stale:
-                del seen[key]
-        newest, missing = seen.get(origin, (0, 0))
-        behind = newest - sequence
+        origin = self._origin(number, boot)
+        missing = self._missing.get(origin, 0)
+        behind = seen.get(origin, 0) - sequence
         if behind < 0:
             ahead = min(-behind, _WINDOW)
             missing = missing << ahead | (1 << ahead) - 2
-            seen[origin] = (sequence, missing and missing & (1 << _WINDOW) - 1)
+            missing = missing and missing & (1 << _WINDOW) - 1
+            seen[origin] = sequence
         elif behind < _WINDOW and missing >> behind & 1:
-            seen[origin] = (newest, missing ^ 1 << behind)
+            missing ^= 1 << behind
         else:
             return False
+        if missing:
+            self._missing[origin] = missing
+        else:
+            self._missing.pop(origin, 0)
         return True
+
+    def _origin(self, number: int, boot: int) -> int:
+        """A node has two keys, since readings from its last boot may still be under way."""
+        boots = self._boots
+        for origin in (number, -number):
+            if boots.get(origin) == boot:
+                return origin
+        origin = number if boots.get(number, -1) <= boots.get(-number, -1) else -number
+        evicted = min(boots) if origin not in boots and len(boots) == MAX_ORIGINS else origin
+        for table in (boots, self.seen, self._missing):
+            table.pop(evicted, 0)
+        boots[origin] = boot
+        return origin
 
     def _decode(self, schema: bytes, body: bytes) -> dict:
         number, boot, sequence, _ = _fields(records.ORIGIN, body, 0)

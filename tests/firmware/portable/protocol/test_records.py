@@ -2,10 +2,10 @@ from struct import pack
 
 from gridhead.protocol import records
 from gridhead.protocol.chance import Chance
-from gridhead.protocol.outbox import MAX_ORIGINS, Outbox
+from gridhead.protocol.outbox import MAX_ORIGINS, MAX_WAITING, Outbox
 from gridhead.protocol.reporter import Reporter
 from gridhead.protocol.schedule import Schedule
-from gridhead.protocol.stream import MAX_OWN, MAX_QUEUED, Stream
+from gridhead.protocol.stream import MAX_OWN, Stream
 from tests.firmware.portable.configs import config, message_of
 
 
@@ -79,22 +79,17 @@ def test_each_reading_passes_once_in_any_order():
 
 def test_a_new_boot_counts_from_one_again():
     outbox = gateway_outbox()
-    results = [passes(outbox, reading(1, boot=boot)) for boot in (1, 2, 1, 2, 3, 4)]
+    results = [passes(outbox, reading(1, boot=boot)) for boot in (1, 2, 1, 2, 3, 3 + (1 << 20))]
     assert results == [True, True, False, False, True, True] and len(outbox.seen) == 2
 
 
 def test_the_gateways_tables_are_bounded():
     outbox = gateway_outbox()
     for number in range(2, MAX_ORIGINS + 5):
-        outbox.seen[pack(">HI", number, 1)] = (1, 0)
-        outbox.names[number] = "n"
-        if len(outbox.seen) == MAX_ORIGINS:
-            break
-    names = len(outbox.names)
-    assert passes(outbox, reading(1, number=60000))
-    assert (len(outbox.seen), len(outbox.names)) == (MAX_ORIGINS, names)
+        assert passes(outbox, reading(1, number=number))
+    assert (len(outbox.seen), len(outbox.names)) == (MAX_ORIGINS, MAX_ORIGINS)
     taken = [outbox.carry(reading(n), 0) for n in range(2, 100)]
-    assert taken.count(True) == len(outbox) == MAX_QUEUED
+    assert taken.count(True) == len(outbox) == MAX_WAITING
 
 
 def test_a_malformed_record_is_counted_and_blocks_nothing():
