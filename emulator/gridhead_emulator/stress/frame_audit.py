@@ -87,7 +87,7 @@ class FrameAudit:
         # The node hands the frame on to one of these two, if either.
         if sender and node.election:
             self._guard(invariant, node, node.election, frame, _election_state)
-        elif node.duty and not node.electing:
+        elif node.duty and node.duty.collector:
             state = _whole_collection_state if forged else _collection_state
             self._guard(invariant, node, node.duty, frame, state)
         return sender
@@ -124,7 +124,10 @@ def _collection_state(node: Any) -> list[object]:
     collector = duty.collector
     parts = [collector.route, collector.children, collector.upstream]
     parts += [duty.stream, duty.schedule, duty.commands, *collector.children.table.values()]
-    return [node.head, collector.attached, dict(node.link.trusted), *map(_attributes, parts)]
+    trusted, radios = dict(node.link.trusted), node.board.radio.air.radios
+    addresses = node.radio._addresses.items()
+    misdirected = {n for n, mac in addresses if n in trusted and mac != radios[n - 1].mac}
+    return [node.head, collector.attached, trusted, misdirected, *map(_attributes, parts)]
 
 
 def _whole_collection_state(node: Any) -> list[object]:

@@ -24,11 +24,12 @@ def describe_error(error: BaseException) -> str:
 class HealthAudit:
     """The drivers absorb every fault of the campaign, so none excuses an error."""
 
-    def __init__(self, network: Network, alarm: Alarm) -> None:
+    def __init__(self, network: Network, alarm: Alarm, allow_malformed: bool = False) -> None:
+        self._allow_malformed = allow_malformed
         self._network = network
         self._alarm = alarm
         self._frames = [0] * len(network.devices)
-        self._nodes: dict[int, Any] = {}
+        self._nodes = {d.index: d.firmware for d in network.devices if d.firmware}
         for device in network.devices:
             device.board.on_console = partial(self._overhear, device, device.board.on_console)
         network.on_frame(self._note_frame)
@@ -58,7 +59,7 @@ class HealthAudit:
         device, report = self._network.devices[index], self._nodes[index].report()
         if report["errors"]:
             self._alarm("exception", f"node {device.id} swallowed {report['last_error']!r}")
-        if report["counters"]["malformed"]:
+        if report["counters"]["malformed"] and not self._allow_malformed:
             self._alarm("exception", f"node {device.id} could not parse a frame of its own site")
         for why in sorted(device.resets.keys() - _EXPECTED_RESETS):
             self._alarm("exception", f"node {device.id} was reset: {why}")

@@ -37,6 +37,12 @@ def draw_faults(world: World) -> list[Fault]:
         if kind != "second_site" or n < len(kinds):
             dice = _Dice(rng, world, world.faults_end_s - time_s)
             faults.append(Fault(round(time_s, 3), kind, KINDS[kind](dice)))
+    if world.is_long and rng.random() < 0.5:
+        time_s = round(rng.uniform(0, world.faults_end_s / 10), 3)
+        dice = _Dice(rng, world, world.faults_end_s - time_s)
+        kind = rng.choice(("gateway_death", "partition"))
+        outage = KINDS[kind](dice) | {"for_s": round(world.faults_end_s - time_s, 3)}
+        faults.append(Fault(time_s, kind, outage))
     return sorted(faults, key=lambda fault: fault.time_s)
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from gridhead_emulator import invariants
+from gridhead_emulator.device import Device
 from gridhead_emulator.layout import Layout
 from gridhead_emulator.network import Network
 from gridhead_emulator.stress.reading_audit import ReadingAudit
@@ -16,6 +17,8 @@ _NOTICE_CYCLES = 4
 _LONGEST_SEARCH_GAP_CYCLES = 64
 _CYCLES_A_HOP = 2
 _SILENCE_S = 45
+_FIRST_PATIENCE = 4  # times that, for a node that has heard nothing since it was switched on
+_KEPT_ELECTION_S = 180  # so long, a node without a route goes by its election
 _STEADY_LOOKS = 5  # more than it takes a node to notice a dead parent
 _ROUNDING = 1.001  # nodes know distances to 0.1% of the range
 
@@ -94,22 +97,25 @@ class Recovery:
         world = self._world
         if world.mode == ELECTION_ONLY:
             return _ELECTION_S
-        cycle_s = world.cycle_s
-        lost_s = world.faults_end_s
-        limit_s = _ELECTION_S + world.settings.period_s
-        if any(device.board.espnow.driver.starved for device in self._network.devices):
-            deaf_s = self._deafness_s()
-            limit_s += deaf_s
-            lost_s += deaf_s
-        search_gap = min(math.ceil(lost_s / cycle_s), _LONGEST_SEARCH_GAP_CYCLES)
-        cycles = 2 * _NOTICE_CYCLES + search_gap + _CYCLES_A_HOP * len(self._connected)
-        return limit_s + cycles * cycle_s
+        deaf_s = max(self._deafness_s(device) for device in self._network.devices)
+        lost_cycles = math.ceil((world.faults_end_s + deaf_s) / world.cycle_s)
+        cycles = _NOTICE_CYCLES + min(lost_cycles, _LONGEST_SEARCH_GAP_CYCLES)
+        cycles += _CYCLES_A_HOP * len(self._connected) + _NOTICE_CYCLES
+        limit_s = deaf_s + _ELECTION_S + cycles * world.cycle_s + world.settings.period_s
+        if self._alive - self._connected:
+            limit_s = max(limit_s, deaf_s + _ELECTION_S + _KEPT_ELECTION_S)
+        return round(limit_s, 1)
 
-    def _deafness_s(self) -> float:
-        """Only listening counts towards the silence, and a lost sleeper listens 1.5 s a cycle."""
+    def _deafness_s(self, device: Device) -> float:
+        """Only listening counts as silence, and each reset in vain doubles the node's patience."""
+        if not device.board.espnow.driver.starved:
+            return 0
         cycle_s = self._world.cycle_s
-        silence_s = _SILENCE_S + cycle_s
-        return silence_s if self._world.mode == ALWAYS_ON else (_SILENCE_S / 1.5) * cycle_s
+        listening_s = _FIRST_PATIENCE * (_SILENCE_S + cycle_s)
+        listening_s += device.board.meter.radio_on_s(self._network.now_s)
+        if self._world.mode == ALWAYS_ON or device.board.meter.mains:
+            return listening_s
+        return (listening_s + cycle_s) * _LONGEST_SEARCH_GAP_CYCLES
 
     def _restart_the_forgetful(self) -> None:
         """A site that only elects falls silent, so a boot that nobody heard is never mended."""

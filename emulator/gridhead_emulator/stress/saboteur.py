@@ -1,5 +1,6 @@
 """Carries out a plan's faults, and ends them."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
@@ -12,7 +13,7 @@ from gridhead_emulator.stress.stranger import Stranger
 from gridhead_emulator.stress.world import World
 
 _LAST_COUNT = 0xFFFF
-_LISTENING_POLL_S = 0.05
+_REFILL_S = 0.05
 _ACTIONS = {"elect": commands.ELECT, "reboot": commands.REBOOT}
 
 
@@ -25,12 +26,14 @@ class Saboteur:
         self._dead_for_good: set[str] = set()
         self._commands = 0
         self._stopped = False
+        self._waiting: dict[int, list[Callable[[], object]]] = defaultdict(list)
+        network.on_frame(self._note_frame)
 
     def strike(self, fault: Fault) -> None:
         getattr(self, f"_{fault.kind}")(**fault.arguments)
 
     def stop(self) -> None:
-        """What stays: drift, moves, deaths for good, the second site, and drivers that are stuck."""
+        """What stays: drift, moves, deaths for good, the second site, and stuck drivers."""
         self._stopped = True
         self._faults.clear()
         self._network.set_loss(0)
@@ -62,7 +65,11 @@ class Saboteur:
         if radio.on_from <= self._network.now_s <= radio.on_until:
             action()
         else:
-            self._after(_LISTENING_POLL_S, partial(self._when_listening, node, action))
+            self._waiting[radio.index].append(partial(self._when_listening, node, action))
+
+    def _note_frame(self, time_s: float, sender: int, frame: bytes) -> None:
+        for action in self._waiting.pop(sender, ()):
+            self._after(0, action)
 
     def _revive(self, node: str) -> None:
         if node not in self._dead_for_good:
@@ -98,7 +105,7 @@ class Saboteur:
         def fill() -> None:
             self._faults.fill_receive_buffer(node)
             if times > 1:
-                self._after(_LISTENING_POLL_S, partial(self._full_buffer, node, times - 1))
+                self._after(_REFILL_S, partial(self._full_buffer, node, times - 1))
 
         self._when_listening(node, fill)
 

@@ -10,6 +10,7 @@ from gridhead_emulator.network import Network
 from gridhead_emulator.stress.breach import Breach
 from gridhead_emulator.stress.frame_audit import FrameAudit
 from gridhead_emulator.stress.health_audit import HealthAudit, describe_error
+from gridhead_emulator.stress.join_audit import JoinAudit
 from gridhead_emulator.stress.plan import Fault, draw_faults
 from gridhead_emulator.stress.reading_audit import ReadingAudit
 from gridhead_emulator.stress.recovery import Recovery
@@ -61,6 +62,7 @@ class Trial:
         self._frames = FrameAudit(self.network, self._alarm)
         self._health = HealthAudit(self.network, self._alarm)
         self._readings = ReadingAudit(self.network, world.text_bytes, self._alarm)
+        self._joins = JoinAudit(self.network, self._alarm)
         self._saboteur = Saboteur(world, self.network)
 
     def run(self) -> Outcome:

@@ -18,8 +18,9 @@ ELECTION_ONLY, SLEEPING, DEEP_SLEEPING, ALWAYS_ON = MODES = (
 )
 SHAPES = ("random", "lattice", "line", "stacked", "disconnected")
 
-_CROWD_SHARE = 0.01  # of the seeds: enough nodes in one place to fill the tables
-_LONG_SHARE = 0.1  # faults last long enough to overflow a buffer of readings
+_CROWD_SHARE = 0.005  # of the seeds: enough nodes in one place to fill the tables
+_LONG_SHARE = 0.1
+_LONG_PERIODS = (110, 150)
 _ALWAYS_ON_CYCLE_S = 1.5
 _SHORTEST_SLEEPING_PERIOD_S = 10
 _LONGEST_CYCLE_S = 300
@@ -45,6 +46,11 @@ class World:
     def cycle_s(self) -> float:
         return _cycle_s(self.mode, self.settings.period_s)
 
+    @property
+    def is_long(self) -> bool:
+        """Whether an outage can last long enough to overflow a node's buffer of readings."""
+        return 0 < _LONG_PERIODS[0] * self.settings.period_s <= self.faults_end_s
+
     def describe(self) -> str:
         settings = self.settings
         parts = [f"{len(self.layout)} nodes", self.shape, self.mode]
@@ -69,7 +75,7 @@ def draw_world(seed: int) -> World:
     layout = _draw_layout(rng, shape, rng.randint(66, 92) if crowd else count)
     period_s = _draw_period_s(rng, mode)
     beat_s = max(period_s, _cycle_s(mode, period_s))
-    beats = rng.randint(110, 150) if long else rng.randint(6, 8 if crowd else 24)
+    beats = rng.randint(*_LONG_PERIODS) if long else rng.randint(6, 8 if crowd else 24)
     faults_end_s = round(rng.uniform(4, 20) + beats * beat_s)
     # A short epoch puts elections among the faults. A long one lets no election hide a failure.
     short_epoch_s = max(60, round(beat_s * rng.randint(12, 40)))

@@ -1,0 +1,53 @@
+"""The firmware survives a few dozen seeds, and the campaign catches it when it is broken."""
+
+import pytest
+
+from gridhead_emulator.stress import Trial, draw_faults, draw_world, run_seed
+from gridhead_emulator.stress.plan import KINDS
+from gridhead_emulator.stress.world import MODES, SHAPES
+from tests.emulator.stress.bugs import BUGS
+
+SEEDS = range(36)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_invariant_breaks(seed):
+    outcome = run_seed(seed)
+    assert outcome.breach is None, f"gridhead stress --seeds {seed} --verbose"
+    assert outcome.recovery_s <= outcome.recovery_limit_s + draw_world(seed).cycle_s
+
+
+def test_those_seeds_hold_every_fault_mode_and_shape():
+    worlds = [draw_world(seed) for seed in SEEDS]
+    assert {fault.kind for world in worlds for fault in draw_faults(world)} == set(KINDS)
+    assert {world.mode for world in worlds} == set(MODES)
+    assert {world.shape for world in worlds} == set(SHAPES)
+    assert {world.micropython_version for world in worlds} == {"1.28", "1.29"}
+    assert {world.settings.geometry for world in worlds} == {False, True}
+    assert any(len(world.settings.gateways) > 1 for world in worlds)
+    assert any(world.settings.max_members for world in worlds)
+    assert any(world.drift_ppm == 20000 for world in worlds)
+    assert any(0 < 2**30 - world.start_ticks_ms < 1000 * world.faults_end_s for world in worlds)
+
+
+def test_every_fault_strikes_before_the_faults_stop():
+    for seed in range(300):
+        world = draw_world(seed)
+        for fault in draw_faults(world):
+            ends_s = fault.time_s + (fault.arguments.get("for_s") or 0)
+            assert 0 <= fault.time_s <= ends_s <= world.faults_end_s + 0.002
+
+
+@pytest.mark.parametrize("bug", BUGS, ids=lambda bug: bug.name)
+def test_a_deliberate_bug_fails_the_campaign(bug):
+    outcome = bug.first_failure()
+    assert outcome is not None
+    assert outcome.breach.invariant in bug.invariants, outcome
+    assert run_seed(outcome.seed).breach is None
+
+
+def test_a_seed_runs_alike_when_it_is_watched():
+    world = draw_world(4)
+    trial = Trial(world, draw_faults(world))
+    trial.network.on_change(lambda *change: None)
+    assert trial.run() == run_seed(4)

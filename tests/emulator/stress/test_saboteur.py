@@ -1,0 +1,88 @@
+"""Each fault leaves its mark on the nodes: one that did nothing would pass every seed."""
+
+from dataclasses import replace
+
+import pytest
+
+from gridhead_emulator import Layout, Place, Settings
+from gridhead_emulator.stress import Fault, Trial, World
+from gridhead_emulator.stress.plan import KINDS
+from gridhead_emulator.stress.world import ALWAYS_ON, DEEP_SLEEPING
+
+WORLD = World(
+    seed=0,
+    shape="line",
+    mode=ALWAYS_ON,
+    layout=Layout([Place(str(n + 1), 80 * n, 0) for n in range(3)], 100),
+    settings=Settings(period_s=2, gateways=("1",), refine_rounds=0),
+    micropython_version="1.28",
+    drift_ppm=0,
+    start_ticks_ms=0,
+    start_spread_s=0,
+    text_bytes=0,
+    faults_end_s=30,
+)
+
+
+def counted(name):
+    return lambda node, delay_s: node.report()["counters"][name] > 0
+
+
+def was_reset(why):
+    return lambda node, delay_s: node.resets[why] > 0
+
+
+def held_up(node, delay_s):
+    return delay_s > 10
+
+
+def flooded(node, delay_s):
+    return node.report()["counters"]["foreign"] > 40
+
+
+MARKS = {
+    "loss": ({"share": 1, "for_s": 20}, held_up),
+    "burst_loss": ({"good_s": 0.01, "bad_s": 60, "for_s": 20}, held_up),
+    "one_way": ({"senders": ["3"], "receiver": "2", "for_s": 20}, held_up),
+    "partition": ({"nodes": ["3"], "for_s": 20}, held_up),
+    "duplicate": ({"share": 1, "within_s": 0.1, "for_s": 20}, counted("replayed")),
+    "delay": ({"share": 0.5, "within_s": 3, "for_s": 20}, counted("replayed")),
+    "full_buffer": ({"node": "2", "times": 2}, flooded),
+    "send_errors": ({"node": "2", "error": "IF", "count": 4}, counted("radio_errors")),
+    "misaligned_ring": ({"node": "2"}, counted("radio_restarts")),
+    "deaf_receiver": ({"node": "2"}, was_reset("machine.reset")),
+    "power_cut_in_write": ({"node": "2", "skip": 1}, was_reset("power cut")),
+    "reboot": ({"nodes": ["2"]}, was_reset("rebooted")),
+    "death": ({"node": "2", "for_s": None}, lambda node, _: not node.alive),
+    "gateway_death": ({"node": "1", "for_s": 15}, held_up),
+    "move": ({"node": "2", "x": 900, "y": 0}, lambda node, _: not node.parent),
+    "counter_wrap": ({"node": "2", "frames_left": 1}, lambda node, _: node.firmware.link.era > 1),
+    "command": ({"gateway": "1", "action": "reboot"}, was_reset("machine.reset")),
+    "second_site": ({"near": "2"}, counted("corrupt")),
+    "playback": ({"near": "2", "reboot": False, "for_s": 20}, counted("replayed")),
+    "forgery": ({"near": "2", "for_s": 20}, counted("corrupt")),
+}
+
+
+def leaves(mark, faults, world=WORLD):
+    trial = Trial(world, faults)
+    assert trial.run().breach is None
+    return mark(trial.network.node("2"), trial.network.result().readings.delay_s(1))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_fault_leaves_a_mark_that_is_not_there_without_it(kind):
+    arguments, mark = MARKS[kind]
+    assert leaves(mark, [Fault(10, kind, arguments)])
+    assert not leaves(mark, [])
+
+
+def test_a_fault_of_the_radio_waits_until_a_sleeper_listens():
+    settings = replace(WORLD.settings, period_s=30, deep_sleep_above_s=5)
+    world = replace(WORLD, mode=DEEP_SLEEPING, settings=settings, faults_end_s=120)
+    trial = Trial(world, [Fault(55, "deaf_receiver", {"node": "3"})])
+    driver = trial.network.node("3").board.espnow.driver
+    struck = []
+    trial.network.on_frame(lambda time_s, index, frame: struck.append(driver.starved))
+    assert trial.run().breach is None
+    assert any(struck)

@@ -1,0 +1,89 @@
+"""Fuzzes running nodes with frames: `python -m tests.fuzz.frames -max_total_time=60`.
+
+It needs atheris. An input is a choice of site, then edits to the frames that its nodes send. They
+are made before the frame is sealed, so it is authentic and new, and reaches every parser. Each
+input that harmed a node is a case in tests/firmware/test_fuzzed.py.
+"""
+
+import random
+from functools import partial
+
+from gridhead.protocol.frames import MAX_PAYLOAD_BYTES
+from tests.fuzz.nodes import fuzz, run_unharmed, small_site
+
+SITES = [
+    ({"period_s": 0}, 4),
+    ({"period_s": 0, "geometry": False, "max_members": 1}, 4),
+    ({"period_s": 1}, 12),
+    ({"period_s": 1, "geometry": False, "max_members": 1}, 12),
+    ({"period_s": 10}, 60),
+    ({"period_s": 10, "deep_sleep_above_s": 5}, 60),
+]
+KINDS = (1, 2, 3, 16, 17, 18, 19)
+OVERWRITE, CUT, EXTEND, REPLACE, RELABEL, RAW = WAYS = range(6)
+
+
+def edit(kind, skip, way, at, content=b""):
+    """Change the frame of this kind that comes after `skip` more."""
+    return bytes([KINDS.index(kind), skip, way, at, len(content)]) + content
+
+
+def read_edits(data):
+    edits = {kind: [] for kind in KINDS}
+    while len(data) >= 5:
+        kind, skip, way, at, size = data[:5]
+        edits[KINDS[kind % len(KINDS)]].append([skip % 8, way % len(WAYS), at, data[5 : 5 + size]])
+        data = data[5 + size :]
+    return edits
+
+
+def check(data):
+    settings, seconds = SITES[sum(data[:1]) % len(SITES)]
+    edits = read_edits(data[1:])
+    network = small_site(3, **settings)
+
+    def tamper(index, send, kind, payload, *more):
+        waiting = edits.get(kind)
+        if waiting and waiting[0][0]:
+            waiting[0][0] -= 1
+        elif waiting:
+            _, way, at, content = waiting.pop(0)
+            if way == RELABEL:
+                kind = at
+            elif way == RAW:
+                network.faults.inject(content or b"\0", str(index + 1))
+            else:
+                at %= len(payload)
+                payload = {
+                    OVERWRITE: payload[:at] + content + payload[at + len(content) :],
+                    CUT: payload[:at],
+                    EXTEND: payload + content,
+                    REPLACE: content,
+                }[way]
+        send(kind, payload[:MAX_PAYLOAD_BYTES], *more)
+
+    def on_boot(index, node):
+        node.link.send = partial(tamper, index, node.link.send)
+
+    network.on_boot(on_boot)
+    run_unharmed(network, seconds)
+
+
+def random_input(seed):
+    rng = random.Random(seed)
+
+    def content():
+        size = rng.choice((1, 1, 2, 4, 11, 40))
+        return rng.choice((rng.randbytes(size), bytes(size), b"\xff" * size, b"\x7f" * size))
+
+    kinds = rng.sample(KINDS, rng.randint(1, 3))
+    ways = [*WAYS, *[OVERWRITE] * 8]
+    edits = [
+        edit(rng.choice(kinds), rng.randrange(8), rng.choice(ways), rng.randrange(64), content())
+        for _ in range(rng.randint(1, 30))
+    ]
+    return bytes([seed % len(SITES)]) + b"".join(edits)
+
+
+if __name__ == "__main__":
+    fuzz(check, [random_input(seed) for seed in range(60)])
