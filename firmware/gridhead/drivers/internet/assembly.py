@@ -1,9 +1,10 @@
 """Checks the settings for Wi-Fi and the broker, and builds the parts that this node needs."""
 
+import gc
 from binascii import hexlify
 from hashlib import sha256
 
-from gridhead.compat import TYPE_CHECKING
+from gridhead.compat import TYPE_CHECKING, const
 from gridhead.config import ConfigError
 from gridhead.drivers.internet.client import Client
 from gridhead.drivers.internet.wifi import Wifi
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from gridhead.config import Config
+
+_GATEWAY_GARBAGE_BYTES = const(4096)
 
 
 def assemble(board: "Any", config: "Config", outbox: "Any", commands: "Any") -> "tuple[Any, Any]":
@@ -36,6 +39,9 @@ def assemble(board: "Any", config: "Config", outbox: "Any", commands: "Any") -> 
         from gridhead.drivers.internet.uplink import Uplink
 
         uplink = Uplink(board, config, client, clock, outbox, commands)
+        # A gateway's heap is nearly full, and what is allocated amid garbage cuts up the rest.
+        if hasattr(gc, "threshold"):
+            gc.threshold(_GATEWAY_GARBAGE_BYTES)
     return radio, uplink
 
 
