@@ -77,11 +77,10 @@ class Duty:
             if rest_ms > 2 and self.collector:
                 return self._sleep(self.collector, min(rest_ms, sample_ms))
             node.converse(now)
-            self._collect_at = now
-            self._stepped_at = node.clock.now()
-            self.radio_ms = min(diff(self._stepped_at, now), 1000)
+            began, now = now, node.clock.now()
+            self._collect_at = self._stepped_at = now
+            self.radio_ms = min(diff(now, began), 1000) - 2  # a little late costs less than early
             node.wake_on_frame = self.collector is not None
-            return max(0, min(diff(self.wake_at, self._stepped_at), sample_ms))
         self.silent_ms += diff(now, self._stepped_at)
         self._stepped_at = now
         wait_ms = node.converse(now)
@@ -268,6 +267,7 @@ class Duty:
         node, schedule, stream = self._node, self.schedule, self.stream
         if duration_ms <= 2 or not schedule.sleeps:
             return max(0, duration_ms)
+        duration_ms = min(duration_ms, schedule.cycle_ms * 3 // 2)  # within the watchdog's time
         above_ms = node.config.deep_sleep_above_s * 1000
         if (
             above_ms

@@ -37,7 +37,9 @@ class Schedule:
 
     def set_period(self, period_s: int) -> None:
         self.period_s = period_s
-        always_on = self._config.always_on or period_s < _SHORTEST_SLEEPING_PERIOD_S
+        self.always_on = always_on = (
+            self._config.always_on or period_s < _SHORTEST_SLEEPING_PERIOD_S
+        )
         self.sleeps = not (always_on or self._config.mains)
         cycles = (period_s - 1) // _LONGEST_CYCLE_S + 1
         self.cycle_ms = _ALWAYS_ON_CYCLE_MS if always_on else period_s * 1000 // cycles

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from gridhead.protocol.stream import Stream
 
 _SURE_MS = const(400)  # with a guard above this, the parent is asked to wait longer
-_LINGER_MS = const(16)  # for a lost neighbour that overheard the call
+_LINGER_MS = const(20)  # for a lost neighbour that overheard the call
 _PARENT_LINGER_MS = const(70)  # in case the last ACK was lost
 _RETRY_LINGER_MS = const(300)
 _HOLD_MS = const(1100)  # for a neighbour that seeks a route
@@ -150,6 +150,8 @@ class Collector:
                 self.idle = False
                 if busy_ms < next_ms:
                     next_ms = busy_ms
+        if self.idle and not self._schedule.always_on:
+            self.upstream.resting = True  # the parent is asleep, or not yet in the next cycle
         return next_ms
 
     def receive(self, sender: int, frame: bytes, rssi: int, now: int) -> None:
@@ -185,14 +187,15 @@ class Collector:
             useful = self.attached if kind == SEEK else not (route.parent or route.best)
             if not useful or sender in link.trusted or not route.is_near(frame):
                 return 0
-            link.challenge(sender, frame)
+            if not mine:  # the link has done so
+                link.challenge(sender, frame)
         elif not (mine and self.attached):
             if scouting:
                 self._grace_until = add(now, 100)
-                link.send(SEEK, route.position + b"\0\0")
-            self.search.overheard(0 if mine else sender, now)
+                self.search.seek(0, sender)
+            self.search.overheard(sender, mine, now)
         elif self._scouting and kind == CHALLENGE:
-            link.send(SEEK, route.position + b"\0\0", sender)
+            self.search.seek(0, sender)
         if link.outgoing and diff(self._hold_limit, now) > 0:
             self.linger(_PARENT_LINGER_MS, now)  # a challenge is under way
         return sender

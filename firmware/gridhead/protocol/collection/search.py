@@ -7,7 +7,7 @@ or a neighbour that has just recovered. At doubling intervals it listens for a w
 from struct import pack
 
 from gridhead.compat import TYPE_CHECKING, const
-from gridhead.protocol.frames import SEEK
+from gridhead.protocol.frames import EVERYONE, SEEK
 from gridhead.protocol.ticks import add, diff
 
 if TYPE_CHECKING:
@@ -20,6 +20,8 @@ _PROBE_MS = const(160)
 _HOLDOVER_CYCLES = const(48)
 _FIRST_SEARCH = const(3)
 _MAX_SEARCH_GAP = const(64)
+_URGENT_SEEKS = const(20)
+_URGENT_GAP_MS = const(40)
 _DWELL_MS = const(50)
 _HOME_MS = const(3000)
 _CHANNELS = const(13)
@@ -40,8 +42,8 @@ class Search:
         self._sweeps = sweeps  # a gateway on Wi-Fi follows its router from channel to channel
         self._next_search = self._searches = 0
         self._has_slot = self._active = False
-        self._until = self._limit = self._seek_at = self._sought_at = self._hop_at = 0
-        self._gap_ms = self._home_ms = 0
+        self._until = self._limit = self._seek_at = self._hop_at = 0
+        self._gap_ms = self._home_ms = self._urgent = 0
         self._asked: list[int] = []
 
     def found(self) -> None:
@@ -59,6 +61,8 @@ class Search:
             self.listen(cycle_ms + WINDOW_MS, now, _HOME_MS if self._searches & 1 else _DWELL_MS)
         elif self._has_slot and self.lost < _HOLDOVER_CYCLES and guard_ms < cycle_ms // 12:
             self.listen(2 * guard_ms + WINDOW_MS, now)
+            # At first it asks so often that it catches a member even without overhearing it.
+            self._urgent = _URGENT_SEEKS if self.lost < _FIRST_SEARCH else 0
         else:
             self.listen(_PROBE_MS, now)
 
@@ -70,30 +74,28 @@ class Search:
         if not self._active:
             self._home_ms = home_ms or duration_ms
             self._hop_at = add(now, self._home_ms)
-            self._sought_at = add(now, -1000)
         self._active = True
         self._asked = []
         self._gap_ms = 100
         self._seek_at = add(now, self._chance.below(30))
 
-    def overheard(self, sender: int, now: int) -> None:
-        """A neighbour is awake this instant, and will be for a few milliseconds.
-
-        Each earns one SEEK, and a `sender` of 0 always does.
-        """
-        if not self._active or sender in self._asked:
+    def overheard(self, sender: int, again: bool, now: int) -> None:
+        """A neighbour is awake this instant, and will be for a few milliseconds."""
+        asked = self._asked
+        if not self._active or len(asked) == _MAX_ASKED or sender in asked and not again:
             return
-        if sender and len(self._asked) < _MAX_ASKED:
-            self._asked.append(sender)
-        delay_ms = max(self._chance.below(6), 20 - diff(now, self._sought_at))
-        if not self._route.best and diff(self._seek_at, now) > delay_ms:
-            self._seek_at = add(now, delay_ms)
+        asked.append(sender)
+        if not self._route.best:
+            self.seek(0, sender)  # unicast, so that the hardware retries it
         soon = add(now, 400)
         if diff(self._limit, soon) > 0:
             if diff(soon, self._until) > 0:
                 self._until = soon
             if diff(soon, self._hop_at) > 0:
                 self._hop_at = soon
+
+    def seek(self, wanted: int, receiver: int) -> None:
+        self._link.send(SEEK, self._route.position + pack(">H", wanted), receiver)
 
     def step(self, now: int) -> int:
         """Gives ms until the next step, or 0 once the node may sleep."""
@@ -117,9 +119,9 @@ class Search:
             # With a sound offer in hand, a member asks only after its own head.
             content = route.best and not route.is_weak(route.best[1])
             if not content or route.favourite:
-                wanted = route.favourite if content else 0
-                self._link.send(SEEK, route.position + pack(">H", wanted))
-            self._sought_at = now
-            self._gap_ms = min(2 * self._gap_ms, 600 if route.best else 8000)
+                self.seek(route.favourite if content else 0, EVERYONE)
+            self._urgent = 0 if route.best else max(0, self._urgent - 1)
+            slow_ms = min(2 * self._gap_ms, 600 if route.best else 8000)
+            self._gap_ms = _URGENT_GAP_MS if self._urgent else slow_ms
             self._seek_at = add(now, self._gap_ms // 2 + self._chance.below(self._gap_ms))
         return min(wait_ms, diff(self._seek_at, now))
