@@ -33,3 +33,9 @@ def test_the_frame_fuzzer_would_notice_a_parser_that_raises(monkeypatch):
     monkeypatch.setattr("gridhead.protocol.collection.wire.DATA_BYTES", 0)
     with pytest.raises(AssertionError, match="swallowed"):
         frames.check(cut_data)
+
+
+def test_an_answer_with_a_wild_time_cannot_send_a_node_to_sleep_past_its_watchdog():
+    period_s, into_cycle_ms = (9466).to_bytes(2), (-(2**27)).to_bytes(4, signed=True)
+    wild = frames.edit(19, 0, frames.OVERWRITE, 21, period_s + into_cycle_ms)
+    frames.check(bytes([2]) + wild * 12)
