@@ -1,15 +1,14 @@
-"""Emulated time and frames of an election, by the size of the site and the state of its links."""
+"""Emulated time and frames of an election, on the public layouts and their measured links."""
 
 from gridhead.protocol.election.rounds import DECIDE_BY
 from gridhead_emulator import Network, random_layout
 from tests.firmware.election.sites import LINK_TABLES, public_layout, public_links
 from tests.shared_data import LAYOUTS
 
-SIZES = (100, 1000, 10_000)
+LARGE = 1000  # nodes; such a layout takes a minute, and runs without loss only
 
 
 def measure(name, layout, radio="default", **options):
-    """A row of the table, and the seconds that the whole election took."""
     decided, unanswered = set(), set()
 
     def note_first_head(_time_s, index, head, *_):
@@ -27,34 +26,31 @@ def measure(name, layout, radio="default", **options):
     return (
         f"| {name} | {len(layout):,} | {radio} | {figures.valid_seconds:.2f} | {len(unanswered)} "
         f"| {figures.seconds:.2f} | {figures.frames_per_node:.1f} | {len(result.problems())} |"
-    ), figures.seconds
+    )
 
 
 def run() -> str:
-    rows, seconds = zip(
-        *(measure("random, degree 15", random_layout(count, 15)) for count in SIZES), strict=True
-    )
-    others = []
+    rows = [measure("random, degree 15", random_layout(100, 15))]
     for name in LAYOUTS:
         layout = public_layout(name)
-        others += [measure(name, layout), measure(name, layout, "30% loss", loss=0.3)]
+        rows.append(measure(name, layout))
+        if len(layout) <= LARGE:
+            rows.append(measure(name, layout, "30% loss", loss=0.3))
         if name in LINK_TABLES:
-            others.append(measure(name, layout, "measured", links=public_links(name, layout)))
+            rows.append(measure(name, layout, "measured", links=public_links(name, layout)))
     return "\n".join(
         [
             "## Time and frames of an election",
             "",
             "Emulated seconds from a common start, until every node has a valid head and until the "
             "last has finished refining. *By deadline* counts the nodes whose first head was "
-            "themselves, because no request had been answered in time.",
+            "themselves, because no request had been answered in time. The table of the "
+            "emulator's own time has the same figures for up to 10,000 nodes.",
             "",
             "| layout | nodes | radio | valid after | by deadline | finished after "
             "| frames a node | invalid nodes |",
             "|---|--:|---|--:|--:|--:|--:|--:|",
             *rows,
-            *(line for line, _ in others),
-            "",
-            f"{SIZES[-1]:,} nodes take {seconds[-1] / seconds[0]:.2f} times as long as {SIZES[0]}.",
         ]
     )
 

@@ -1,7 +1,11 @@
-"""The emulated firmware's cost over the exact optimum, beside LEACH and HEED."""
+"""The emulated firmware's cost over the exact optimum, beside LEACH and HEED.
+
+`--full` takes three seeds and adds melbourne_parking, for about 15 CPU-minutes in place of 3.
+"""
 
 import random
 import statistics
+import sys
 from dataclasses import replace
 
 from gridhead_emulator import Costs, Layout, Network, Settings, random_layout
@@ -10,7 +14,7 @@ from gridhead_tools.solvers.methods import solve
 from tests.firmware.election.sites import lattice, public_layout, stacks
 from tests.shared_data import LAYOUTS
 
-SEEDS = range(3)
+FULL_SEEDS = range(3)
 LARGE = 1000  # nodes; such a layout averages over its own parts, and gets one seed
 RANDOM_NODES = 100
 LIMITS = (1, 2, 3, 5)
@@ -29,16 +33,19 @@ def with_mixed_batteries(layout, seed):
     return Layout(places, layout.range_m)
 
 
-def families():
+def families(seeds):
     """Each name, with its layout for each seed."""
     for name in LAYOUTS:
         layout = public_layout(name)
-        yield name, [layout] * (1 if len(layout) > LARGE else len(SEEDS))
+        if len(layout) <= LARGE:
+            yield name, [layout] * len(seeds)
+        elif seeds == FULL_SEEDS:
+            yield name, [layout]
     for degree in (8, 15, 30):
-        yield f"random, degree {degree}", [random_layout(RANDOM_NODES, degree, s) for s in SEEDS]
+        yield f"random, degree {degree}", [random_layout(RANDOM_NODES, degree, s) for s in seeds]
     for pitches, degree in ((1, 4), (1.5, 8), (2.1, 12)):
-        yield f"lattice, degree {degree}", [lattice(9, pitches)] * len(SEEDS)
-    yield "stacks of 4", [stacks(20, 4, seed) for seed in SEEDS]
+        yield f"lattice, degree {degree}", [lattice(9, pitches)] * len(seeds)
+    yield "stacks of 4", [stacks(20, 4, seed) for seed in seeds]
 
 
 def emulated_cost(layout, settings, loss, seed):
@@ -60,29 +67,33 @@ def mean_ratios(layouts):
     return [statistics.fmean(column) for column in zip(*runs, strict=True)]
 
 
-def limited_ratio(layout, limit):
-    best = solve_exact(layout, Costs(), limit, time_limit_s=20).bound
+def limited_ratio(layout, limit, seeds):
+    best = solve_exact(layout, Costs(), limit, time_limit_s=10).bound
     settings = Settings(max_members=limit)
-    return statistics.fmean(emulated_cost(layout, settings, 0, seed) for seed in SEEDS) / best
+    return statistics.fmean(emulated_cost(layout, settings, 0, seed) for seed in seeds) / best
 
 
 def row(*labels, ratios):
     return "| " + " | ".join([*labels, *(f"{ratio:.3f}" for ratio in ratios)]) + " |"
 
 
-def run() -> str:
+def run(full=False) -> str:
+    seeds = FULL_SEEDS if full else range(1)
+    runs = (
+        "means of 3 seeds (one for melbourne_parking)" if full else "one seed (`--full` has three)"
+    )
     table = {}
-    for name, layouts in families():
+    for name, layouts in families(seeds):
         table[name, "equal"] = mean_ratios(layouts)
-        table[name, "mixed"] = mean_ratios(list(map(with_mixed_batteries, layouts, SEEDS)))
+        table[name, "mixed"] = mean_ratios(list(map(with_mixed_batteries, layouts, seeds)))
     columns = list(zip(*table.values(), strict=True))
     intel_lab = public_layout("intel_lab")
     return "\n".join(
         [
             "## Cost over the optimum",
             "",
-            f"The emulated firmware on the default radio, with 2 dB of RSSI noise; means of "
-            f"{len(SEEDS)} seeds (one for melbourne_parking). Random layouts have {RANDOM_NODES} "
+            f"The emulated firmware on the default radio, with 2 dB of RSSI noise; {runs}. "
+            f"Random layouts have {RANDOM_NODES} "
             "nodes, and mixed batteries are 20% to 100% full. HEED and LEACH lose no frames and "
             "have their best parameters for each layout.",
             "",
@@ -96,10 +107,10 @@ def run() -> str:
             "",
             "| `--max-members` | " + " | ".join(map(str, LIMITS)) + " |",
             "|---|" + "--:|" * len(LIMITS),
-            row("intel_lab", ratios=[limited_ratio(intel_lab, limit) for limit in LIMITS]),
+            row("intel_lab", ratios=[limited_ratio(intel_lab, limit, seeds) for limit in LIMITS]),
         ]
     )
 
 
 if __name__ == "__main__":
-    print(run())
+    print(run(full="--full" in sys.argv))
