@@ -232,6 +232,8 @@ class Collector:
                 self._detach(50, 0, now)
         elif not route.parent:
             self.search.lost += 1
+            if self.search.lost > _BUILD_MS // cycle_ms + 1:
+                route.favourite = 0  # no other parent stays awake while this node waits for it
             self.search.open_window(guard_ms, cycle_ms, now)
         self._plan_window()
 
@@ -366,6 +368,7 @@ class Collector:
                 self.children.release(sender)
             if sender not in self.children.table:
                 route.consider(sender, plan, now)
+                self.search.keep_asking(now)
         elif flags & wire.FRESH and root != route.root and elect_in_ms > 0:
             # Of two networks, the one whose gateway has the higher number falls in with the other.
             if abs(elect_in_ms - diff(self._schedule.elect_at, now)) < _ALIGNED_MS:

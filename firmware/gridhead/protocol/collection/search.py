@@ -94,6 +94,11 @@ class Search:
             if diff(soon, self._hop_at) > 0:
                 self._hop_at = soon
 
+    def keep_asking(self, now: int) -> None:
+        """A neighbour that has offered a route stays awake only for a second after each SEEK."""
+        if diff(self._seek_at, now) > 900:
+            self._seek_at = add(now, 600 + self._chance.below(300))
+
     def seek(self, wanted: int, receiver: int) -> None:
         self._link.send(SEEK, self._route.position + pack(">H", wanted), receiver)
 
