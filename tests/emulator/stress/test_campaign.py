@@ -8,9 +8,15 @@ from gridhead_emulator.stress.world import MODES, SHAPES
 from tests.emulator.stress.bugs import BUGS
 
 SEEDS = range(36)
+ONCE_FAILED = {
+    41: "a latecomer waited for its elected head until every other parent was asleep",
+    48: "a receiver that was deaf from its boot was left so for days",
+    167: "a replay redirected the frames for a trusted node",
+    176: "a replay redirected the frames for a node not yet known",
+}
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, *ONCE_FAILED])
 def test_no_invariant_breaks(seed):
     outcome = run_seed(seed)
     assert outcome.breach is None, f"gridhead stress --seeds {seed} --verbose"
