@@ -98,7 +98,9 @@ class Node:
         if self.election:
             wait_ms = min(wait_ms, self._elect(self.election, now))
         if duty and not self.electing:
-            wait_ms = min(wait_ms, duty.collect(now))
+            collect_ms = duty.collect(now)
+            if collect_ms < wait_ms:
+                wait_ms = collect_ms
         if link.outgoing:
             outgoing, link.outgoing = link.outgoing, []
             for receiver, frame in outgoing:

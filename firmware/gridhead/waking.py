@@ -35,7 +35,7 @@ def wake(node: "Node") -> None:
     elif outbox is not None:
         from gridhead.drivers.console import ConsoleUplink
 
-        node.uplink = ConsoleUplink(node.board, outbox)
+        node.uplink = ConsoleUplink(node.board, outbox, node.radio)
     if duty:
         try:
             _resume(node, duty)

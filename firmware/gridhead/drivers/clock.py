@@ -1,7 +1,7 @@
 """The node's time, which runs on through sleep, corrected for the sleep clock's drift."""
 
 from gridhead.compat import TYPE_CHECKING, const
-from gridhead.protocol.ticks import MASK, add
+from gridhead.protocol.ticks import MASK, add, diff
 
 if TYPE_CHECKING:
     from gridhead.drivers.board import Board
@@ -22,7 +22,7 @@ class Clock:
         self._offset = 0
 
     def now(self) -> int:
-        return (self._ticks_ms() - 0x3FFFFFFF + self._offset - 1) & MASK
+        return (self._ticks_ms() + self._offset) & MASK
 
     def calendar_ms(self) -> int:
         """Wrapped milliseconds of the one clock that deep sleep and resets do not stop."""
@@ -34,12 +34,12 @@ class Clock:
         if gap_ms > _MAX_GAP_MS:  # someone set the calendar
             gap_ms = 0
         gap_ms -= stretch(gap_ms - stretch(gap_ms, skew_ppm), skew_ppm)
-        self._offset = (add(then, gap_ms) - self._ticks_ms()) & MASK
+        self._offset = diff(add(then, gap_ms), self._ticks_ms())
         return gap_ms
 
     def light_sleep(self, duration_ms: int, skew_ppm: int) -> None:
         extra_ms = stretch(duration_ms, skew_ppm)
-        self._offset = add(self._offset, -extra_ms)
+        self._offset = diff(self._offset, extra_ms)
         # Zero would sleep with no timer, and so would a negative number.
         self._machine.lightsleep(max(1, duration_ms + extra_ms))
 

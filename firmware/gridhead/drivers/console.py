@@ -6,9 +6,11 @@ from gridhead.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from gridhead.drivers.board import Board
+    from gridhead.drivers.espnow_radio import EspNowRadio
     from gridhead.protocol.outbox import Outbox
 
 PREFIX = "gridhead "
+_LINES_A_STEP = const(8)
 _IDLE_MS = const(60000)
 
 
@@ -19,15 +21,22 @@ def announce(board: "Board", message: dict) -> None:
 class ConsoleUplink:
     """The uplink of a gateway without a broker: a message is delivered once it is printed."""
 
-    def __init__(self, board: "Board", outbox: "Outbox") -> None:
+    def __init__(self, board: "Board", outbox: "Outbox", radio: "EspNowRadio") -> None:
         self.counters: dict[str, int] = {}
         self._board = board
         self._outbox = outbox
+        self._radio = radio
 
     def step(self, now: int) -> int:
-        # One a step: at 115200 baud a line takes as long as a sender waits for its answer.
         outbox = self._outbox
-        if len(outbox):
-            announce(self._board, outbox.message(0, now))
-            outbox.confirm(1)
-        return 0 if len(outbox) else _IDLE_MS
+        if not outbox.queue:
+            return _IDLE_MS
+        printed = 0
+        while printed < min(len(outbox.queue), _LINES_A_STEP):
+            announce(self._board, outbox.message(printed, now))
+            printed += 1
+            # At 115200 baud a line takes as long as a sender waits for its answer.
+            if self._radio.has_frame():
+                break
+        outbox.confirm(printed)
+        return 0 if outbox.queue else _IDLE_MS

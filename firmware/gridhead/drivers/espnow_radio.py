@@ -104,7 +104,7 @@ class EspNowRadio:
         if not length:
             return None
         self.rssi = slots[2]
-        return bytes(memoryview(slots[1])[:length])
+        return bytes(slots[1])  # the driver has set its length
 
     def remember(self, number: int) -> None:
         """The frame just received came from this node."""
@@ -112,6 +112,9 @@ class EspNowRadio:
         if number not in addresses and len(addresses) == _MAX_ADDRESSES:
             addresses.clear()
         addresses[number] = bytes(self._slots[0])
+
+    def has_frame(self) -> bool:
+        return self._espnow.any()
 
     def is_busy(self, now: int) -> bool:
         """Whether frames still wait for the air."""
@@ -133,7 +136,7 @@ class EspNowRadio:
         """Return when a frame is there, or after `wait_ms`."""
         time = self._time
         started = time.ticks_ms()
-        while not self._espnow.any() and time.ticks_diff(time.ticks_ms(), started) < wait_ms:
+        while not self.has_frame() and time.ticks_diff(time.ticks_ms(), started) < wait_ms:
             time.sleep_ms(1)
 
     def _start(self) -> None:

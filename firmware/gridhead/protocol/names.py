@@ -14,15 +14,11 @@ class Names:
     def __len__(self) -> int:
         return sum([bucket.count(b"\xff") for bucket in self._buckets])
 
-    def __contains__(self, number: int) -> bool:
-        return self.get(number) is not None
-
     def __setitem__(self, number: int, name: str) -> None:
-        if self.get(number) != name:
-            key = ("%04x" % number).encode()
-            entries = self._buckets[number % _BUCKETS].split(b"\xff")
-            kept = [entry for entry in entries if entry[:4] != key]
-            self._buckets[number % _BUCKETS] = b"\xff".join(kept + [key + name.encode()])
+        key = ("%04x" % number).encode()
+        entries = self._buckets[number % _BUCKETS].split(b"\xff")
+        kept = [entry for entry in entries if entry[:4] != key]
+        self._buckets[number % _BUCKETS] = b"\xff".join(kept + [key + name.encode()])
 
     def get(self, number: int) -> "str | None":
         bucket = self._buckets[number % _BUCKETS]

@@ -37,6 +37,7 @@ class Outbox(Stream):
         self.seen: dict[int, int] = {}
         self._missing: dict[int, int] = {}
         self.on_election_request: Callable[[int, int, int], None] | None = None
+        self._sound_shape: tuple = ()
         self._config = config
         self._schedule = schedule
 
@@ -78,10 +79,20 @@ class Outbox(Stream):
             if self.on_election_request:
                 self.on_election_request(leader, min(wait_ms, 0x10000000) - age_ms, now)
             return
-        message = self._decode(schema, body)
-        if message["number"] in self.names or len(self.names) < MAX_ORIGINS:
-            self.names[message["number"]] = message["node"]
-        if "seq" not in message or self._is_new(message["number"], message["boot"], message["seq"]):
+        number, boot, sequence, _ = _fields(records.ORIGIN, body, 0)
+        at = _content_at(body)
+        name = body[records.ORIGIN_BYTES : at].decode()
+        is_reading = schema[:1] == records.READING
+        # The uplink must never meet a record that it cannot decode. Most readings are alike.
+        shape = (schema, len(body) - at)
+        if shape != self._sound_shape:
+            self._decode(schema, body)
+            if is_reading and b"\0s" not in schema:
+                self._sound_shape = shape
+        known = self.names.get(number)
+        if known != name and (known is not None or len(self.names) < MAX_ORIGINS):
+            self.names[number] = name
+        if not is_reading or self._is_new(number, boot, sequence):
             self.queue.append(record)
         else:
             self.repeats += 1

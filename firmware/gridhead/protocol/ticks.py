@@ -8,9 +8,10 @@ _HALF = const(0x20000000)
 
 def add(ticks: int, delta: int) -> int:
     """`ticks + delta`, wrapped."""
-    return (ticks - _HALF + delta) & MASK ^ _HALF
+    return (ticks + delta) & MASK
 
 
 def diff(later: int, earlier: int) -> int:
     """`later - earlier`, right while the two are less than 2**29 apart."""
-    return ((later - earlier) & MASK ^ _HALF) - _HALF
+    gap = later - earlier
+    return gap if -_HALF <= gap < _HALF else (gap & MASK ^ _HALF) - _HALF

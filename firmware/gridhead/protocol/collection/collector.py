@@ -155,8 +155,9 @@ class Collector:
         return next_ms
 
     def receive(self, sender: int, frame: bytes, rssi: int, now: int) -> None:
-        self.changed = True
         kind = frame[1]
+        if kind != DATA or not self.route.is_head:  # no child moves a head
+            self.changed = True
         size = len(frame) - HEADER_BYTES - TAG_BYTES
         if kind == DATA and size >= wire.DATA_BYTES:
             self._serve(sender, frame, now)

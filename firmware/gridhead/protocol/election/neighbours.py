@@ -89,7 +89,8 @@ class Neighbours:
                 return None
             peer = self.by_number[sender] = Peer(sender, distance)
             self.heard.append(peer)
-        echo = find_entry(frame, self._me, echoes_at, end, ECHO_BYTES)
+        named = frame.find(self._me, answers_at, end) >= 0  # most HELLOs name others only
+        echo = find_entry(frame, self._me, echoes_at, end, ECHO_BYTES) if named else -1
         believed = sender in self._link.trusted
         linked = bool(peer.bid)
         if linked or wants_me or peer.distance <= self._reach:
@@ -127,7 +128,7 @@ class Neighbours:
         if wants_me or head == self._config.number:
             peer.request = request & 0x7F
         peer.bid = fields[9:16]
-        at = find_entry(frame, self._me, answers_at, echoes_at, ANSWER_BYTES)
+        at = find_entry(frame, self._me, answers_at, echoes_at, ANSWER_BYTES) if named else -1
         self.answer = frame[at + 2] if at >= 0 else -1
         return peer
 
