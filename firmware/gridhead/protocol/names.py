@@ -14,6 +14,9 @@ class Names:
     def __len__(self) -> int:
         return sum([bucket.count(b"\xff") for bucket in self._buckets])
 
+    def __contains__(self, number: int) -> bool:
+        return self.get(number) is not None
+
     def __setitem__(self, number: int, name: str) -> None:
         key = ("%04x" % number).encode()
         entries = self._buckets[number % _BUCKETS].split(b"\xff")

@@ -5,7 +5,7 @@ from binascii import crc32
 from gridhead.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from typing import Any
+    from gridhead.protocol.names import Names
 
 MAX_NODES = const(1024)
 _SILENT_PERIODS = const(5)
@@ -17,7 +17,7 @@ _SENSORS_SHIFT = const(6)
 
 
 class Presence:
-    def __init__(self, names: "Any") -> None:
+    def __init__(self, names: "Names") -> None:
         """`names` is the outbox's table of the nodes that it has heard, by number."""
         self.nodes: dict[int, int] = {}
         self._names = names
