@@ -3,6 +3,7 @@
 from gridhead import memo
 from gridhead.compat import TYPE_CHECKING, const
 from gridhead.drivers.errors import NeedsReset
+from gridhead.overlay import unload
 from gridhead.protocol.commands import REBOOT, Commands
 from gridhead.protocol.frames import EVERYONE
 from gridhead.protocol.reporter import Reporter
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
     from gridhead.node import Node
     from gridhead.protocol.collection.collector import Collector
+    from gridhead.protocol.election import Election
 
 _COMMAND_FIELDS = ("sequence", "action", "target", "argument")
 _WATCHDOG_SLACK_MS = const(60000)
@@ -23,7 +25,8 @@ _AWAKE_AFTER_BOOT_MS = const(9000)  # so that a deploy can get in
 _WORTH_SLEEPING_MS = const(120)
 _FEW_NEIGHBOURS = const(8)  # with so few, the heap holds both the election and the tree
 _SILENCE_MS = const(45000)  # beyond a cycle
-_FIRST_PATIENCE = const(2)  # a node that has never heard anything is most likely just alone
+# For a node that is most likely just alone, or that listens through every quiet cycle.
+_FIRST_PATIENCE = const(2)
 _MAX_PATIENCE = const(7)
 _LONG_LOST = const(3)  # cycles; by then the node cannot know when the others elect
 _KEEP_ELECTION_MS = const(180000)
@@ -56,6 +59,7 @@ class Duty:
         self.boot_ms = 1500  # and the board, after deep sleep
         self.silent_ms = self._period_s = self._reboot_at_cycle = 0
         self.patience = _FIRST_PATIENCE  # silence may last this power of two longer
+        self._elected: tuple = ()  # its head and links, for one step
         self.keeps_cycle = False
         self._cold = True
 
@@ -123,6 +127,9 @@ class Duty:
         if wait_ms > 0 and not self.commands.unheeded:  # woken by a frame for someone else
             return wait_ms
         node, schedule = self._node, self.schedule
+        if not (self.collector or self._elected) and node.election:
+            self._harvest(node.election)
+            return 0
         collector = self.collector or self._plant(now)
         if node.election and (
             collector.attached or diff(now, self._planted_at) > _KEEP_ELECTION_MS
@@ -188,14 +195,18 @@ class Duty:
     def save_for_reset(self) -> None:
         memo.save(self._node, self, None, True)
 
+    def _harvest(self, election: "Election") -> None:
+        links = election.links()
+        self._elected = (election.head, links)
+        # Nodes that are switched on one by one go on electing until they have a route.
+        if not self._cold or len(links) > _FEW_NEIGHBOURS:
+            self._node.drop_election()
+
     def _plant(self, now: int) -> "Collector":
         """An election has ended: grow the tree from it."""
         node, schedule = self._node, self.schedule
-        links = node.election.links() if node.election else []
-        head = node.election.head if node.election else 0
-        # Nodes that are switched on one by one go on electing until they have a route.
-        if not self._cold or len(links) > _FEW_NEIGHBOURS:
-            node.drop_election()
+        (head, links), self._elected = self._elected, ()
+        unload()  # frees the election, now that no stack frame points to it
         self.reporter.set_links(links)
         if not (self.keeps_cycle and diff(schedule.elect_at, now) > 0):
             # Counting from the election gives gateways that elect together one schedule.
@@ -233,6 +244,9 @@ class Duty:
 
     def _report(self, collector: "Collector", now: int) -> None:
         node, reporter, route = self._node, self.reporter, collector.route
+        # Not at any frame: two lone gateways would hear each other boot, and reset in turn.
+        if route.parent or collector.children.table:
+            self.patience = 0 if self.schedule.sleeps else _FIRST_PATIENCE
         if node.config.follow_router and node.storage.get("channel") != collector.search.home:
             node.storage.put({"channel": collector.search.home})
         if reporter.links:

@@ -92,7 +92,7 @@ class Node:
             except (ValueError, IndexError):
                 self.malformed += 1
             if duty:
-                duty.silent_ms = duty.patience = 0
+                duty.silent_ms = 0
         else:
             wait_ms = 0
         if self.election:
@@ -170,6 +170,6 @@ class Node:
         self._strain += _STRAIN_PER_ERROR
         self.listening = False
         if isinstance(error, MemoryError) or self._strain > _MAX_STRAIN:
-            self.reset(type(error).__name__)
+            self.reset("%s: %s" % (type(error).__name__, error))
         self.last_error = ("%s: %s" % (type(error).__name__, error))[:120]
         self.board.console("# error: " + self.last_error)

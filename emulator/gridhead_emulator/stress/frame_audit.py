@@ -87,7 +87,7 @@ class FrameAudit:
         # The node hands the frame on to one of these two, if either.
         if sender and node.election:
             self._guard(invariant, node, node.election, frame, _election_state)
-        elif node.duty and node.duty.collector:
+        elif not sender and node.duty and node.duty.collector:
             state = _whole_collection_state if forged else _collection_state
             self._guard(invariant, node, node.duty, frame, state)
         return sender

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 _STATUS_EVERY = const(10)  # readings
 _LINK_TURNS = const(4)
 _LINK_BYTES = const(5)
-_LINKS_PER_RECORD = const(30)
+_LINKS_PER_RECORD = const(16)  # as JSON, more would need a large block of the gateway's heap
 
 
 class Reporter:

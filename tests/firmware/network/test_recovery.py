@@ -110,6 +110,11 @@ def test_a_stuck_receiver_is_cured(fault):
     site.assert_sound()
 
 
+def test_two_lone_gateways_do_not_reset_each_other_for_ever():
+    site = Site(line(2), gateways=("1", "2")).run("4h")
+    assert all(sum(site.node(name).resets.values()) <= 5 for name in "12")
+
+
 def test_a_radio_that_will_not_send_is_restarted_and_then_reset():
     site = pair().run("2m")
     site.faults.fail_sends("2", "INTERNAL", 12)

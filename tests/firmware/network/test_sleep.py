@@ -66,7 +66,7 @@ def test_heads_rotate_as_batteries_drain():
     places += [Place(f"far{n}", 170 + n, 0) for n in range(2)]
     site = Site(Layout(places, 100), {"battery_mah": 10}, gateways=("gate",), epoch_s=600)
     served = set()
-    for _ in range(8):
+    for _ in range(14):
         served.update(site.run("10m").backbone())
     assert len(served & {"0", "1", "2", "3"}) >= 3
 

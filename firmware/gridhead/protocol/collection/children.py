@@ -57,12 +57,13 @@ class Children:
 
     def open_window(self, start: int, guard_ms: int, unsure_ms: int) -> None:
         latest_ms = 0
+        crowded = self._route.crowding() > 1  # retries are further apart there
         for number, child in list(self.table.items()):
             child.missed += 1
             if child.missed > _MAX_MISSED + 1:
                 self.release(number)
             else:
-                weak_ms = 2 * _LATE_MS if self._route.is_weak(number) else 0
+                weak_ms = 2 * _LATE_MS if crowded or self._route.is_weak(number) else 0
                 drift_ms = unsure_ms if child.flags & wire.UNSURE else 0
                 latest_ms = max(latest_ms, child.slot_ms + weak_ms + drift_ms)
         self._awaited = set(self.table)

@@ -188,7 +188,7 @@ class Collector:
             useful = self.attached if kind == SEEK else not (route.parent or route.best)
             if not useful or sender in link.trusted or not route.is_near(frame):
                 return 0
-            if not mine:  # the link has done so
+            if not mine and (self._config.gateway or route.is_my_turn()):  # else the link has
                 link.challenge(sender, frame)
         elif not (mine and self.attached):
             if scouting:
@@ -227,6 +227,7 @@ class Collector:
         elif self.attached:
             self._stale = 0 if route.fresh else self._stale + 1
             route.fresh = False
+            self.upstream.aloud = not schedule.always_on
             if not self.upstream.is_unanswered():  # a short cycle must not hide a silent parent
                 self.upstream.open_window(add(schedule.start, self._slot_ms), guard_ms)
             if self._stale >= _MAX_STALE:
@@ -286,7 +287,7 @@ class Collector:
             self.children.release(sender)
         self._link.send(ACK, answer, sender)
         shaky = frame[HEADER_BYTES] & wire.RETRY or route.is_weak(sender)
-        self.linger(_RETRY_LINGER_MS if shaky else _PARENT_LINGER_MS, now)
+        self.linger((_RETRY_LINGER_MS if shaky else _PARENT_LINGER_MS) * route.crowding(), now)
         if len(self.children.table) == 1:
             self._plan_window()
 
@@ -346,7 +347,8 @@ class Collector:
         self.attached = True
         self._hold_limit = add(now, _MAX_HOLD_MS)
         self._hold_until = add(now, _HOLD_MS)
-        self.route.offer(3 if self.on_backbone() else 1, now)
+        if self.on_backbone() or self.route.is_my_turn():
+            self.route.offer(3 if self.on_backbone() else 1, now)
         long_lost = search.lost >= _LONG_LOST_MS // cycle_ms + 1
         if long_lost or self._newcomer:
             self._tell_gateway(records.ELECTION, pack(records.ELECTION_FIELDS, 0, 0), now)
@@ -385,7 +387,9 @@ class Collector:
         wanted = unpack_from(">H", frame, HEADER_BYTES + wire.POSITION_BYTES)[0]
         if sender == route.parent or not route.is_near(frame):
             return
-        if wanted in (0, self._config.number):
+        me = self._config.number
+        asked = wanted == me or frame[4] << 8 | frame[5] == me
+        if asked or not wanted and (self._config.gateway or route.is_my_turn()):
             route.offer(1, now, sender)
             if self.attached and diff(self._hold_limit, now) > 0:
                 self._hold_until = add(now, _HOLD_MS)

@@ -25,6 +25,7 @@ _WORST_LINK = const(2000)
 _MAX_DOUBT = const(800)
 _WEAK_LINK = const(120)  # about half of its frames arrive
 _MAX_WEIGHT = const(12000)
+_CROWD = const(28)
 _MAX_GAP = const(2)
 _HEAD_WAIT_MS = const(2500)
 _HEAD_WAIT_IN_REPAIR_MS = const(800)
@@ -114,19 +115,28 @@ class Route:
         cost += penalty
         best = self.best
         if sender == self.favourite and not gap:
-            delay_ms = self._chance.below(120)
+            delay_ms = self._chance.below(120 * self.crowding() ** 2)
         elif best is None or cost < best[0] and (best[1] != self.favourite or best[3]):
             # Dear routes wait longer, which gives cheap ones time to appear.
             head_ms = _HEAD_WAIT_IN_REPAIR_MS if self.root else _HEAD_WAIT_MS
             delay_ms = head_ms if self.favourite else 60 + 130 * gap
             delay_ms += 2 * min(penalty, _MAX_DOUBT) + self._chance.below(60)
-            if self.favourite and gap < _MAX_GAP and (best is None or cost < best[0] - 20):
+            news = best is None or cost < best[0] - 20
+            if self.favourite and gap < _MAX_GAP and news and self.is_my_turn():
                 self.offer(2, now)
         else:
             return
         if best is None or diff(self._attach_at, now) > delay_ms:
             self._attach_at = add(now, delay_ms)
         self.best = (cost, sender, hops + 1, gap, root, wave)
+
+    def crowding(self) -> int:
+        """1 among few neighbours, and more among many, who must each say less."""
+        return 1 + len(self._link.trusted) // _CROWD
+
+    def is_my_turn(self) -> bool:
+        """In a crowd, a few will do for what any neighbour could do."""
+        return not self._chance.below(self.crowding() ** 2)
 
     def penalty(self, number: int) -> int:
         return self.penalties.get(number, _UNKNOWN_LINK)

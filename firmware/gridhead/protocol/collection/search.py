@@ -25,7 +25,7 @@ _URGENT_GAP_MS = const(40)
 _DWELL_MS = const(50)
 _HOME_MS = const(3000)
 _CHANNELS = const(13)
-_MAX_ASKED = const(64)
+_MAX_ASKED = const(24)
 
 
 class Search:
@@ -62,7 +62,9 @@ class Search:
         elif self._has_slot and self.lost < _HOLDOVER_CYCLES and guard_ms < cycle_ms // 12:
             self.listen(2 * guard_ms + WINDOW_MS, now)
             # At first it asks so often that it catches a member even without overhearing it.
-            self._urgent = _URGENT_SEEKS if self.lost < _FIRST_SEARCH else 0
+            self._urgent = (
+                _URGENT_SEEKS if self.lost < _FIRST_SEARCH and cycle_ms > WINDOW_MS else 0
+            )
         else:
             self.listen(_PROBE_MS, now)
 
@@ -76,8 +78,8 @@ class Search:
             self._hop_at = add(now, self._home_ms)
         self._active = True
         self._asked = []
-        self._gap_ms = 100
-        self._seek_at = add(now, self._chance.below(30))
+        self._gap_ms = 100 * self._route.crowding()
+        self._seek_at = add(now, self._chance.below(30 * self._route.crowding() ** 2))
 
     def overheard(self, sender: int, again: bool, now: int) -> None:
         """A neighbour is awake this instant, and will be for a few milliseconds."""
@@ -85,7 +87,8 @@ class Search:
         if not self._active or len(asked) == _MAX_ASKED or sender in asked and not again:
             return
         asked.append(sender)
-        if not self._route.best:
+        route = self._route
+        if not route.best and (again or route.is_my_turn()):
             self.seek(0, sender)  # unicast, so that the hardware retries it
         soon = add(now, 400)
         if diff(self._limit, soon) > 0:
@@ -100,7 +103,8 @@ class Search:
             self._seek_at = add(now, 600 + self._chance.below(300))
 
     def seek(self, wanted: int, receiver: int) -> None:
-        self._link.send(SEEK, self._route.position + pack(">H", wanted), receiver)
+        if not self._link.busy:  # on crowded air, asking more only delays the answers
+            self._link.send(SEEK, self._route.position + pack(">H", wanted), receiver)
 
     def step(self, now: int) -> int:
         """Gives ms until the next step, or 0 once the node may sleep."""
@@ -126,7 +130,7 @@ class Search:
             if not content or route.favourite:
                 self.seek(route.favourite if content else 0, EVERYONE)
             self._urgent = 0 if route.best else max(0, self._urgent - 1)
-            slow_ms = min(2 * self._gap_ms, 600 if route.best else 8000)
-            self._gap_ms = _URGENT_GAP_MS if self._urgent else slow_ms
+            slow_ms = min(2 * self._gap_ms, 600 * route.crowding() if route.best else 8000)
+            self._gap_ms = _URGENT_GAP_MS * route.crowding() if self._urgent else slow_ms
             self._seek_at = add(now, self._gap_ms // 2 + self._chance.below(self._gap_ms))
         return min(wait_ms, diff(self._seek_at, now))

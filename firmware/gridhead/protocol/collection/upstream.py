@@ -40,6 +40,7 @@ class Upstream:
         self._stream = stream
         self._route = route
         self._commands = commands
+        self.aloud = True
         self.latency_ms = 0  # of the transport
         self._trip_ms = 0  # lately; it grows when the air is crowded
         self.open_window(0, 0)
@@ -146,13 +147,14 @@ class Upstream:
         position = stream.position & 0xFFFF
         head = pack(wire.DATA_FIELDS, flags, stream.session, position, self._commands.sequence)
         # The first call is broadcast: that is how a lost neighbour notices the window.
-        link.send(DATA, head + packed, self._route.parent, not (self._answered or self._tries))
+        aloud = self.aloud and not (self._answered or self._tries)
+        link.send(DATA, head + packed, self._route.parent, aloud)
         self._said_more = bool(flags & wire.MORE)
         self._called_at = now
         self._last_count = link.count
         self._tries += 1
         # Doubling, or the retries of many children would keep their parent too busy to answer.
         wait_ms = _ANSWER_MS + self.latency_ms + self._trip_ms
-        wait_ms += self._chance.below(16 << min(self._tries, 4))
+        wait_ms += self._chance.below((16 << min(self._tries, 4)) * self._route.crowding())
         self._due = add(now, wait_ms)
         return wait_ms
