@@ -1,5 +1,6 @@
 """A day of readings: delivery, radio time, battery life and healing."""
 
+import multiprocessing
 import statistics
 import time
 
@@ -53,19 +54,28 @@ def life(profile, period_s):
 
 def deaths(layout, at_s, watch_s, **settings):
     """Each head and relay in turn: the worst wait for a new reading, and readings lost."""
-    options = {"loss": LOSS, "seed": 1}
-    victims = Site(layout, options, **settings).run(at_s).backbone()
-    waits, lost = [], 0
-    for victim in victims:
-        site = Site(layout, options, **settings).run(at_s)
+    site = Site(layout, {"loss": LOSS, "seed": 1}, **settings).run(at_s)
+
+    def kill(victim, pipe):
         site.kill(victim)
-        result = site.run(watch_s).result()
-        waits.append(site.seconds_to_report(at_s))
-        for node in result.nodes:
+        lost = 0
+        for node in site.run(watch_s).result().nodes:
             if node.alive and node.connected:
                 numbers = {m["seq"] for m in site.of_type("reading", node.id)}
                 lost += max(numbers) - len(numbers)
-    return f"{len(victims)} | {statistics.median(waits):.1f} s / {max(waits):.1f} s | {lost}"
+        pipe.send((site.seconds_to_report(at_s), lost))
+
+    # Each death starts from a copy of the settled site.
+    context, outcomes = multiprocessing.get_context("fork"), []
+    for victim in site.backbone():
+        ours, theirs = context.Pipe()
+        copy = context.Process(target=kill, args=(victim, theirs))
+        copy.start()
+        theirs.close()
+        outcomes.append(ours.recv())
+        copy.join()
+    waits, lost = zip(*outcomes, strict=True)
+    return f"{len(waits)} | {statistics.median(waits):.1f} s / {max(waits):.1f} s | {sum(lost)}"
 
 
 def partition(layout):
@@ -106,7 +116,7 @@ def run():
         "|---|--:|--:|",
         *(f"| {name} | {life(name, 60)} | {life(name, 300)} |" for name in PROFILES),
         "",
-        "Each head and relay is killed in a run of its own, just after a window. The wait lasts",
+        "Each head and relay is killed in a run of its own, once the site has settled. The wait lasts",
         "until every node that is still connected has delivered a reading taken after the death.",
         "",
         "| network | deaths | wait: median / longest | others' readings lost |",
@@ -114,7 +124,7 @@ def run():
     ]
     for name, layout in sites.items():
         lines.append(f"| {name}, 60 s | {deaths(layout, 250, 300)} |")
-        always_on = deaths(layout, 15, 8, period_s=1, always_on=True)
+        always_on = deaths(layout, 45, 10, period_s=1, always_on=True)
         lines.append(f"| {name}, always on, 1 s | {always_on} |")
     lines += [
         "",
