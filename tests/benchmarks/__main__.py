@@ -26,7 +26,7 @@ _SECTION = re.compile(r"^<!-- benchmark: (\w+) -->\n", re.MULTILINE)
 
 def benchmark_names():
     paths = sorted(Path(__file__).parent.glob("[!_]*.py"))
-    return [path.stem for path in paths if re.search(r"^def run\(\)", path.read_text(), re.M)]
+    return [path.stem for path in paths if re.search(r"^def run\(", path.read_text(), re.M)]
 
 
 def hardware():

@@ -120,5 +120,6 @@ class Recovery:
     def _restart_the_forgetful(self) -> None:
         """A site that only elects falls silent, so a boot that nobody heard is never mended."""
         for device in self._network.devices:
-            if device.resets or device.board.espnow.driver.starved or device.firmware.link.era > 1:
+            rebooted = device.firmware is None or device.firmware.link.era > 1
+            if rebooted or device.resets or device.board.espnow.driver.starved:
                 self._network.reboot(device.id)
