@@ -98,9 +98,9 @@ def run():
         "## Readings and sleep",
         "",
         "One emulated day, a reading every 60 s, 10% loss, sleep clocks off by up to 0.5%. The",
-        "radio-on shares are those of the battery nodes, elections and guards included; the gateway is",
-        "always on. On the measured links no loss is added, and mote 5, which nobody hears, takes",
-        "1.85% of the readings.",
+        "radio-on shares are those of the battery nodes, elections and guards included; the",
+        "gateway is always on. On the measured links no loss is added, and mote 5, which nobody",
+        "hears, takes 1.85% of the readings.",
         "",
         "| network | taken | delivered | lost | twice | within two periods "
         "| radio on: median / mean / most | CPU |",
