@@ -62,6 +62,17 @@ def test_only_the_newer_driver_takes_a_buffer_of_any_size(version, accepted):
             radio.recvinto([None, bytearray(256)], 0)
 
 
+def test_a_frame_too_long_for_a_buffer_in_use_raises_and_empties_the_ring():
+    radio = start_radio(bare_board(micropython_version="1.29"))
+    into = [None, bytearray(250)]
+    for frame in (b"ab", bytes(251), b"cd"):
+        radio.arrive(PEER, frame, -60)
+    assert radio.recvinto(into, 0) == 2
+    with pytest.raises(ValueError, match="buffer error"):
+        radio.recvinto(into, 0)
+    assert not radio.any()
+
+
 def test_irecv_overwrites_what_it_returned_before():
     radio = start_radio(bare_board())
     radio.arrive(PEER, b"first", -60)

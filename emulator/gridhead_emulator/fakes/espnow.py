@@ -134,9 +134,9 @@ class Driver:
         mac, frame, rssi, time_s = entry = self.ring.popleft()
         size = len(frame)
         self._free += self._overhead + size
-        if buffer is not self._checked_buffer:
-            self._check_buffer(buffer, size)
-        if self.misaligned:
+        if buffer is not self._buffer:
+            self._adopt(buffer)
+        if size > self._buffer_bytes or self.misaligned:
             self._fail_receive()
         if type(buffer) is bytearray:
             buffer.clear()  # several times faster than assigning to a slice
@@ -192,7 +192,8 @@ class Driver:
         self._timeout_ms = _DEFAULT_TIMEOUT_MS
         self._heard: dict[bytes, Arrival] = {}
         self._shared: list[Any] = [None, bytearray(self._max_bytes)]
-        self._checked_buffer: Any = None
+        self._buffer: Any = None  # the last one given to `recvinto`
+        self._buffer_bytes = 0
         self.starved = False  # a fault: nothing arrives, silently, until the next reset
         self._stop()
 
@@ -251,14 +252,11 @@ class Driver:
         wait_ms = self._timeout_ms if timeout_ms is None else timeout_ms
         self._board.block(math.inf if wait_ms < 0 else wait_ms / 1000)
 
-    def _check_buffer(self, buffer: Any, size: int) -> None:
-        # Once checked, a bytearray keeps its capacity on the board though its length shrinks.
+    def _adopt(self, buffer: Any) -> None:
+        # On the board a bytearray keeps its capacity, though each frame sets its length.
         if not self._long_frames and len(buffer) != self._max_bytes:
             raise ValueError("invalid buffer length")
-        if len(buffer) < size:
-            self._fail_receive()
-        if len(buffer) >= 250:
-            self._checked_buffer = buffer
+        self._buffer, self._buffer_bytes = buffer, len(buffer)
 
     def _fail_receive(self) -> None:
         if self._long_frames:
