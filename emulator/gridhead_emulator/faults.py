@@ -1,17 +1,20 @@
 """Faults to put into a running network, beyond deaths, partitions and steady loss."""
 
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
+from gridhead_emulator.checks import check_choice, check_kind, check_number, check_whole
 from gridhead_emulator.device import Device
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.fakes import signals
 from gridhead_emulator.fakes.espnow import ERROR_CODES
 from gridhead_emulator.radio import Air, Transceiver
 
 _STRANGER = b"\x02\xff\0\0\0\1"
+_STRANGER_RSSI = -60
 _JUNK_SIZES = (250, 100, 40, 20, 1)
+_MAX_COUNT = 1_000_000
+_MAX_SECONDS = 1e9
 
 
 class Faults:
@@ -22,8 +25,8 @@ class Faults:
 
     def fail_sends(self, node_id: str, error: str = "NO_MEM", count: int = 1) -> None:
         """The node's next sends raise `ESP_ERR_ESPNOW_<error>`."""
-        if error not in ERROR_CODES:
-            raise UserError(f"ESP-NOW has no error {error!r}; use one of {', '.join(ERROR_CODES)}")
+        check_choice("ESP-NOW error", error, ERROR_CODES)
+        check_whole("count", count, 0, _MAX_COUNT)
         self._device(node_id).board.espnow.driver.send_errors.extend([error] * count)
 
     def misalign_ring(self, node_id: str) -> None:
@@ -45,6 +48,8 @@ class Faults:
 
     def cut_power_in_write(self, node_id: str, skip: int = 0, off_s: float = 1.0) -> None:
         """After `skip` more changes to the node's flash, power fails during the next."""
+        check_whole("skip", skip, 0, _MAX_COUNT)
+        check_number("off_s", off_s, 0, _MAX_SECONDS)
         board = self._device(node_id).board
         changes = iter(range(skip))
 
@@ -61,6 +66,8 @@ class Faults:
 
     def burst_loss(self, good_s: float, bad_s: float) -> None:
         """Each link goes through spells of total loss. Both mean lengths are in seconds."""
+        check_number("good_s", good_s, 1e-6, _MAX_SECONDS)
+        check_number("bad_s", bad_s, 1e-6, _MAX_SECONDS)
         spells: dict[tuple[int, int], tuple[bool, float]] = {}
 
         def passes(sender: Transceiver, receiver: Transceiver, frame: bytes, rssi: int) -> bool:
@@ -76,19 +83,22 @@ class Faults:
 
     def duplicate_frames(self, share: float, within_s: float = 0.05) -> None:
         """This share of the frames received arrives a second time."""
-        self._air.interceptors.append(partial(self._repeat_later, share, within_s, True))
+        self._repeat_later(share, within_s, now_too=True)
 
     def delay_frames(self, share: float, within_s: float = 0.05) -> None:
         """This share of the frames received arrives late, and so perhaps out of order."""
-        self._air.interceptors.append(partial(self._repeat_later, share, within_s, False))
+        self._repeat_later(share, within_s, now_too=False)
 
-    def inject(self, frame: bytes, near_id: str, mac: bytes = _STRANGER, rssi: int = -60) -> None:
+    def inject(self, frame: bytes, near_id: str) -> None:
         """A stranger beside this node gets `frame` to it and to all who hear it."""
-        radio = self._device(near_id).board.radio
+        board = self._device(near_id).board
+        check_kind("the frame", frame, bytes | bytearray, "bytes")
+        check_whole("the frame's length", len(frame), 1, board.espnow.MAX_DATA_LEN)
+        radio = board.radio
         hearers = [route[0] for route in self._air.routes_from(radio.index).values()]
         for hearer in (radio, *hearers):
             if hearer.channel == radio.channel:
-                self._hand_over(hearer, mac, frame, rssi)
+                self._hand_over(hearer, _STRANGER, bytes(frame), _STRANGER_RSSI)
 
     def clear(self) -> None:
         """End the faults that are still to strike. A driver that is stuck stays so."""
@@ -97,29 +107,26 @@ class Faults:
             device.board.espnow.driver.send_errors.clear()
             device.board.flash.before_change = _do_nothing
 
-    def _repeat_later(
-        self,
-        share: float,
-        within_s: float,
-        now_too: bool,
-        sender: Transceiver,
-        receiver: Transceiver,
-        frame: bytes,
-        rssi: int,
-    ) -> bool:
-        if self._rng.random() >= share:
-            return True
+    def _repeat_later(self, share: float, within_s: float, now_too: bool) -> None:
+        check_number("share", share, 0, 1)
+        check_number("within_s", within_s, 0, _MAX_SECONDS)
         scheduler = self._air.scheduler
-        later: Callable[[], None] = partial(self._hand_over, receiver, sender.mac, frame, rssi)
-        scheduler.at(scheduler.now + self._rng.uniform(0, within_s), later)
-        return now_too
+
+        def passes(sender: Transceiver, receiver: Transceiver, frame: bytes, rssi: int) -> bool:
+            if self._rng.random() >= share:
+                return True
+            later = partial(self._hand_over, receiver, sender.mac, frame, rssi)
+            scheduler.at(scheduler.now + self._rng.uniform(0, within_s), later)
+            return now_too
+
+        self._air.interceptors.append(passes)
 
     def _hand_over(self, receiver: Transceiver, mac: bytes, frame: bytes, rssi: int) -> None:
         if receiver.on_from <= self._air.scheduler.now <= receiver.on_until:
             receiver.on_receive(mac, frame, rssi)
 
     def _device(self, node_id: str) -> Device:
-        return self._devices[self._air.propagation.layout.find(str(node_id))]
+        return self._devices[self._air.propagation.layout.find(node_id)]
 
 
 def _do_nothing() -> None:

@@ -6,10 +6,14 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 
+from gridhead_emulator.checks import check_kind, check_number
 from gridhead_emulator.errors import UserError
 
 MAX_NODES = 65_534  # node numbers are 16 bits on the air
+FARTHEST_M = 1e10
+_MAX_COST = 1e9
 _RANGE_SLACK = 1 + 1e-9  # a lattice whose pitch is the range must not hang on float rounding
 _MAINS_SHARE = 0.05  # of the opening cost F
 
@@ -26,11 +30,26 @@ class Place:
     mains: bool = False
     lon_lat: tuple[float, float] | None = None  # where the file gave degrees
 
+    def __post_init__(self) -> None:
+        check_kind("a node's id", self.id, str, 'text, such as "7"')
+        node = f"node {self.id[:60]!r}"
+        check_number(f"x of {node}", self.x, -FARTHEST_M, FARTHEST_M)
+        check_number(f"y of {node}", self.y, -FARTHEST_M, FARTHEST_M)
+        check_number(f"the battery of {node}", self.battery, 0, 1)
+        check_kind(f"mains of {node}", self.mains, bool, "True or False")
+        if self.opening_cost is not None:
+            check_number(f"the opening cost of {node}", self.opening_cost, 0, _MAX_COST)
+
 
 @dataclass(frozen=True)
 class LinkQuality:
     pdr: float
     rssi: float | None = None
+
+    def __post_init__(self) -> None:
+        check_number("a link's delivery ratio", self.pdr, 0, 1)
+        if self.rssi is not None:
+            check_number("a link's RSSI in dBm", self.rssi, -150, 127)
 
 
 Links = Mapping[tuple[str, str], LinkQuality]
@@ -46,9 +65,8 @@ class Costs:
     gamma: float = 2.0
 
     def __post_init__(self) -> None:
-        for name, high in (("opening", 1e9), ("beta", 1e9), ("gamma", 8)):
-            if not 0 <= getattr(self, name) <= high:
-                raise UserError(f"the cost setting {name} must be between 0 and {high:g}")
+        for name, high in (("opening", _MAX_COST), ("beta", _MAX_COST), ("gamma", 8)):
+            check_number(f"the cost setting {name}", getattr(self, name), 0, high)
 
     def to_open(self, place: Place) -> float:
         if place.opening_cost is not None:
@@ -69,9 +87,11 @@ class Layout:
     range_m: float
 
     def __post_init__(self) -> None:
-        if not 0 < self.range_m < math.inf:
-            raise UserError(f"the range must be a positive number of metres, not {self.range_m}")
+        _check_positive("the range in metres", self.range_m)
+        check_kind("a layout's places", self.places, Sequence, "a list of Place")
         _check_size(len(self.places))
+        for place in self.places:
+            check_kind("each of a layout's places", place, Place, "a Place")
         if len(self.index) != len(self.places):
             twice = next(p.id for i, p in enumerate(self.places) if self.index[p.id] != i)
             raise UserError(f"two nodes have the id {twice!r}; give each its own")
@@ -103,6 +123,8 @@ class Layout:
         return found
 
     def find(self, node_id: str) -> int:
+        """The node's index. A whole number stands for its digits."""
+        node_id = str(node_id)
         if node_id not in self.index:
             some = ", ".join(place.id for place in self.places[:3])
             raise UserError(f"the layout has no node {node_id!r}; use one of its ids ({some}, ...)")
@@ -144,9 +166,10 @@ def random_layout(
     mixed_batteries: bool = False,
 ) -> Layout:
     """Uniform in a square sized for that mean degree, its edges allowed for."""
+    check_kind("the number of nodes", count, int, "a whole number")
     _check_size(count)
-    if not 0 < degree < math.inf:
-        raise UserError(f"the degree must be a positive number, not {degree}")
+    _check_positive("the degree", degree)
+    _check_positive("the range in metres", range_m)
     side = range_m / _range_over_side(degree / max(count - 1, 1))
     rng = random.Random(seed)
     points = [(rng.uniform(0, side), rng.uniform(0, side)) for _ in range(count)]
@@ -166,6 +189,11 @@ def _range_over_side(share: float) -> float:
         r = (low + high) / 2
         low, high = (r, high) if math.pi * r**2 - 8 / 3 * r**3 + r**4 / 2 < share else (low, r)
     return high
+
+
+def _check_positive(what: str, value: float) -> None:
+    if not isinstance(value, Real) or not 0 < value < math.inf:
+        raise UserError(f"{what} must be a positive number, not {value!r:.60}")
 
 
 def _check_size(count: int) -> None:

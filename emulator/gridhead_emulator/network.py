@@ -11,6 +11,13 @@ from os import PathLike
 from typing import Any, Self, cast
 
 from gridhead.config import CONFIG_FILE
+from gridhead_emulator.checks import (
+    check_choice,
+    check_function,
+    check_kind,
+    check_number,
+    check_whole,
+)
 from gridhead_emulator.device import Device
 from gridhead_emulator.durations import parse_duration
 from gridhead_emulator.energy import Meter
@@ -18,7 +25,7 @@ from gridhead_emulator.errors import UserError
 from gridhead_emulator.fakes.board import MICROPYTHON_VERSIONS, Board, Hardware
 from gridhead_emulator.faults import Faults
 from gridhead_emulator.layout import Layout, Links
-from gridhead_emulator.profiles import Profile, load_profile
+from gridhead_emulator.profiles import DEFAULT_PROFILE, Profile, load_profile
 from gridhead_emulator.propagation import Propagation
 from gridhead_emulator.radio import Air
 from gridhead_emulator.result import Result
@@ -48,7 +55,7 @@ class Network:
         loss: float = 0.0,
         links: Links | None = None,
         runtime: str = "cpython",
-        profile: str | Profile = "esp32",
+        profile: str | Profile = DEFAULT_PROFILE,
         apply_profile: bool = True,
         drift_ppm: float = 5000,
         rssi_noise_db: float = 2.0,
@@ -63,14 +70,19 @@ class Network:
         stop_on_crash: bool = True,
         firmware: BoardUser | None = None,
     ) -> None:
-        _check_number("the loss", loss, 0, 1)
-        _check_number("the drift in ppm", drift_ppm, 0, 100_000)
-        _check_number("the RSSI noise in dB", rssi_noise_db, 0, 40)
-        _check_number("the battery's capacity in mAh", battery_mah, 0.001, 1e9)
-        _check_number("the spread of the start in seconds", start_spread_s, 0, 86400)
-        _check_number("the heap in KB", 128 if heap_kb is None else heap_kb, 32, 65536)
-        _check_choice("runtime", runtime, RUNTIMES)
-        _check_choice("MicroPython version", micropython_version, MICROPYTHON_VERSIONS)
+        check_kind("the layout", layout, Layout, "a Layout(places, range_m)")
+        check_kind("the settings", settings, Settings, "a Settings")
+        check_number("the loss", loss, 0, 1)
+        check_number("the drift in ppm", drift_ppm, 0, 100_000)
+        check_number("the RSSI noise in dB", rssi_noise_db, 0, 40)
+        check_number("the battery's capacity in mAh", battery_mah, 0.001, 1e9)
+        check_number("the spread of the start in seconds", start_spread_s, 0, 86400)
+        check_kind("start_ticks_ms", start_ticks_ms, int, "a whole number")
+        check_choice("runtime", runtime, RUNTIMES)
+        check_choice("MicroPython version", micropython_version, MICROPYTHON_VERSIONS)
+        check_kind("the broker", broker, str | tuple | None, '"HOST:PORT" or "embedded"')
+        if heap_kb is not None:
+            check_whole("the heap in KB", heap_kb, 32, 65536)
         self.profile = profile if isinstance(profile, Profile) else load_profile(profile)
         self.settings = _complete(settings, layout, self.profile if apply_profile else None)
         self.battery_mah = battery_mah
@@ -79,8 +91,8 @@ class Network:
         self.air = Air(self.scheduler, propagation, seed, loss, rssi_noise_db)
         self.internet: Any = None
         self._last_start_s = max(start_spread_s, _COMMON_START_S)
-        if isinstance(scenario, str | PathLike):
-            scenario = load_scenario(scenario, layout)
+        self._running = self._closed = False
+        events = _events(scenario, layout)
         hardware = Hardware(self.profile, seed, drift_ppm, micropython_version, start_ticks_ms)
 
         with ExitStack() as resources:
@@ -106,7 +118,7 @@ class Network:
         rng = random.Random(f"start {seed}")
         for device in self.devices:
             device.power_on(rng.uniform(0, self._last_start_s))
-        for event in scenario or ():
+        for event in events:
             self.at(event.time_s, partial(getattr(self, event.action), *event.arguments))
 
     def __enter__(self) -> Self:
@@ -116,6 +128,7 @@ class Network:
         self.close()
 
     def close(self) -> None:
+        self._closed = True
         self._resources.close()
 
     @property
@@ -145,11 +158,20 @@ class Network:
         return self
 
     def run(self, duration: str | float) -> Self:
-        self.scheduler.run_until(self.now_s + _seconds(duration))
+        if self._closed:
+            raise UserError("the network is closed; run it inside its `with` block")
+        if self._running:
+            raise UserError("the network is already running; in a hook or an action, use `at`")
+        self._running = True
+        try:
+            self.scheduler.run_until(self.now_s + _seconds(duration))
+        finally:
+            self._running = False
         return self
 
     def at(self, time: str | float, action: Callable[[], object]) -> None:
         """Call `action` at this time since the start, or next if that has passed."""
+        check_function("the action", action)
         self.scheduler.at(max(self.now_s, _seconds(time)), action)
 
     def result(self) -> Result:
@@ -160,9 +182,11 @@ class Network:
         return self._witness.ledger.totals()
 
     def node(self, node_id: str) -> Device:
-        return self.devices[self.layout.find(str(node_id))]
+        return self.devices[self.layout.find(node_id)]
 
     def battery(self, index: int) -> float:
+        """The share of a full battery left to the node with this index."""
+        check_whole("the node's index", index, 0, len(self.devices) - 1)
         return self.devices[index].board.meter.fraction(self.now_s)
 
     def kill(self, node_id: str) -> None:
@@ -184,39 +208,40 @@ class Network:
 
     def move(self, node_id: str, x: float, y: float) -> None:
         """Carry a node elsewhere. It keeps the position in its configuration."""
-        _check_number("a coordinate", abs(x) + abs(y), 0, 1e10)
         self.air.move(self.node(node_id).index, x, y)
 
     def partition(self, node_ids: Iterable[str]) -> None:
         """These nodes and the others stop hearing each other."""
+        if isinstance(node_ids, str) or not isinstance(node_ids, Iterable):
+            raise UserError(f"a partition needs a list of ids, such as [{node_ids!r:.60}]")
         self.air.partition([self.node(node_id).index for node_id in node_ids])
 
     def heal(self) -> None:
         self.air.heal()
 
     def set_loss(self, loss: float) -> None:
-        _check_number("the loss", loss, 0, 1)
+        check_number("the loss", loss, 0, 1)
         self.air.set_loss(loss)
 
     def on_message(self, hook: Hook) -> None:
         """`hook(time_s, message)` for each message that a gateway delivers."""
-        self._witness.message_hooks.append(hook)
+        _add_hook(self._witness.message_hooks, hook)
 
     def on_console(self, hook: Hook) -> None:
         """`hook(time_s, index, line)` for each other line that a node prints."""
-        self._witness.console_hooks.append(hook)
+        _add_hook(self._witness.console_hooks, hook)
 
     def on_frame(self, hook: Hook) -> None:
         """`hook(time_s, sender_index, frame)` as each frame first goes on the air."""
-        self.air.watchers.append(hook)
+        _add_hook(self.air.watchers, hook)
 
     def on_boot(self, hook: Hook) -> None:
         """`hook(index, firmware)` after each boot, before the first step."""
-        self._witness.boot_hooks.append(hook)
+        _add_hook(self._witness.boot_hooks, hook)
 
     def on_change(self, hook: Hook) -> None:
         """`hook(time_s, index, head_index, parent_index, backbone, alive)`."""
-        self._witness.change_hooks.append(hook)
+        _add_hook(self._witness.change_hooks, hook)
 
     def _micropython(self, heap_kb: int | None, sensors: Sensors | None) -> Any:
         from gridhead_emulator.lockstep import runtime
@@ -263,11 +288,15 @@ def _seconds(duration: str | float) -> float:
     return parse_duration(duration)
 
 
-def _check_number(what: str, value: float, low: float, high: float) -> None:
-    if not low <= value <= high:
-        raise UserError(f"{what} must be from {low:g} to {high:g}, not {value:g}")
+def _events(scenario: Any, layout: Layout) -> Sequence[Event]:
+    if isinstance(scenario, str | PathLike):
+        return load_scenario(scenario, layout)
+    events = scenario or ()
+    if not isinstance(events, Sequence) or not all(isinstance(each, Event) for each in events):
+        raise UserError("the scenario must be the path of a TOML file; or use `Network.at`")
+    return events
 
 
-def _check_choice(what: str, value: str, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise UserError(f"there is no {what} {value!r} here; use {' or '.join(choices)}")
+def _add_hook(hooks: list[Hook], hook: Hook) -> None:
+    check_function("a hook", hook)
+    hooks.append(hook)

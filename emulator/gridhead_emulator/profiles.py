@@ -10,7 +10,7 @@ from typing import Any
 from gridhead.config import MAX_PERIOD_S
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.resources import BOARDS
-from gridhead_emulator.toml_table import MAX_TOML_BYTES, Table, parse_toml
+from gridhead_emulator.toml_table import Table, read_toml
 
 PROFILE_VERSION = 1
 DEFAULT_PROFILE = "esp32"
@@ -142,12 +142,7 @@ def _locate(name: str) -> Path:
 
 def _inherited_values(path: Path) -> dict[str, Any]:
     """The file's values over those of its `base`, which is a shipped profile."""
-    with path.open("rb") as file:
-        content = file.read(MAX_TOML_BYTES + 1)
-    try:
-        values = parse_toml(content.decode("utf-8-sig"), path)
-    except UnicodeDecodeError:
-        raise UserError(f"{path} is not UTF-8 text; save it again as UTF-8") from None
+    values = read_toml(path)
     table = Table(path, values, _KEYS)
     table.check_version(PROFILE_VERSION)
     table.table("battery", BATTERY_KEYS)

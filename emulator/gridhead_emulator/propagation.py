@@ -2,10 +2,12 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 
+from gridhead_emulator.checks import check_kind
 from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import Layout, Links
+from gridhead_emulator.layout import Layout, LinkQuality, Links
 from gridhead_emulator.settings import Settings
 
 Path = tuple[int, float, float | None]
@@ -23,11 +25,7 @@ class Propagation:
         if links is None:
             _refuse_crowds(layout)
         else:
-            self._table = [{} for _ in layout.places]
-            for (source, destination), link in links.items():
-                i, j = layout.find(source), layout.find(destination)
-                if i != j and link.pdr > 0:
-                    self._table[i][j] = (j, link.pdr, link.rssi)
+            self._table = _tabulate(links, layout)
 
     def paths_from(self, i: int) -> list[Path]:
         if self._table is not None:
@@ -48,6 +46,19 @@ class Propagation:
     def _rssi(self, i: int, j: int) -> float:
         share = max(self.layout.distance(i, j) / self.layout.range_m, _NEAREST_SHARE_OF_RANGE)
         return self._settings.rssi_at_range_dbm - self._settings.rssi_decade_db * math.log10(share)
+
+
+def _tabulate(links: Links, layout: Layout) -> list[dict[int, Path]]:
+    check_kind("links", links, Mapping, "a dict")
+    table: list[dict[int, Path]] = [{} for _ in layout.places]
+    for pair, link in links.items():
+        if not isinstance(pair, tuple) or len(pair) != 2:
+            raise UserError(f"each key of links must be (source id, destination id), not {pair!r}")
+        check_kind("each value of links", link, LinkQuality, "a LinkQuality")
+        i, j = map(layout.find, pair)
+        if i != j and link.pdr > 0:
+            table[i][j] = (j, link.pdr, link.rssi)
+    return table
 
 
 def _refuse_crowds(layout: Layout) -> None:

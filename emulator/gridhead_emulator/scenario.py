@@ -8,13 +8,12 @@ from typing import Any
 
 from gridhead_emulator.durations import parse_duration
 from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import Layout
-from gridhead_emulator.toml_table import MAX_TOML_BYTES, Table, parse_toml
+from gridhead_emulator.layout import FARTHEST_M, Layout
+from gridhead_emulator.toml_table import Table, parse_toml, read_toml
 
 SCENARIO_VERSION = 1
 
 _ACTIONS = ("kill", "revive", "reboot", "move", "partition", "heal", "loss")
-_FARTHEST_M = 1e9
 
 
 @dataclass(frozen=True)
@@ -27,19 +26,15 @@ class Event:
 
 
 def load_scenario(path: str | PathLike[str], layout: Layout) -> list[Event]:
-    path = Path(path)
-    try:
-        with path.open("rb") as file:
-            text = file.read(MAX_TOML_BYTES * 4 + 4).decode("utf-8-sig")
-    except OSError as error:
-        raise UserError(f"cannot read {path}: {error.strerror}; check the path") from None
-    except UnicodeDecodeError:
-        raise UserError(f"{path} is not UTF-8 text; save it again as UTF-8") from None
-    return parse_scenario(text, path, layout)
+    return _read_scenario(read_toml(Path(path)), Path(path), layout)
 
 
 def parse_scenario(text: str, path: Path, layout: Layout) -> list[Event]:
-    top = Table(path, parse_toml(text, path), ("version", "event"))
+    return _read_scenario(parse_toml(text, path), path, layout)
+
+
+def _read_scenario(values: dict[str, Any], path: Path, layout: Layout) -> list[Event]:
+    top = Table(path, values, ("version", "event"))
     top.check_version(SCENARIO_VERSION)
     entries = top.get("event", [])
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
@@ -60,7 +55,7 @@ def _read_events(table: Table, action: str, layout: Layout) -> list[Event]:
     except UserError:
         table.refuse("at", 'give the time since the start, such as "90s", "10m" or "6h"')
     if action == "move":
-        x, y = (table.number(axis, -_FARTHEST_M, _FARTHEST_M) for axis in "xy")
+        x, y = (table.number(axis, -FARTHEST_M, FARTHEST_M) for axis in "xy")
         return [Event(time_s, action, (node, x, y)) for node in _ids(table, action, layout)]
     for axis in "xy":
         if axis in table:

@@ -17,6 +17,7 @@ from gridhead.config import (
     MAX_PERIOD_S,
     RANGE_UNITS,
 )
+from gridhead_emulator.checks import check_choice, check_kind, check_whole
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.layout import Costs, Layout
 
@@ -48,12 +49,27 @@ class Settings:
     broker: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
-        _check_range("the period in seconds", self.period_s, 0, MAX_PERIOD_S)
-        _check_range("the epoch in seconds", self.epoch_s, 60, MAX_EPOCH_S)
-        _check_range("the number of refinement rounds", self.refine_rounds, 0, 200)
-        _check_range("the limit on members", self.max_members, 0, 0xFFFF)
-        _check_range("the channel", self.channel, 1, 13)
+        # What passes here must pass a node's own check too, or the mistake would show as a crash.
         _check_name("site name", self.site)
+        check_kind("the key", self.key, bytes, "bytes")
+        check_whole("the key's length in bytes", len(self.key), 16, 64)
+        check_kind("costs", self.costs, Costs, "a Costs")
+        check_kind("geometry", self.geometry, bool, "True or False")
+        check_kind("always_on", self.always_on, bool, "True or False")
+        check_whole("the number of refinement rounds", self.refine_rounds, 0, 200)
+        if self.max_members is not None:
+            check_whole("the limit on members", self.max_members, 0, 0xFFFF)
+        check_whole("the period in seconds", self.period_s, 0, MAX_PERIOD_S)
+        if self.epoch_s is not None:
+            check_whole("the epoch in seconds", self.epoch_s, 60, MAX_EPOCH_S)
+        check_kind("gateways", self.gateways, tuple | list, 'a list of ids, such as ["7"]')
+        for node_id in self.gateways:
+            check_kind("a gateway's id", node_id, str, 'text, such as "7"')
+        check_whole("the channel", self.channel, 1, 13)
+        check_choice("transport", self.transport, ("espnow", "mqtt"))
+        check_whole("the RSSI at full range in dBm", self.rssi_at_range_dbm, -110, -20)
+        check_whole("the RSSI's fall over a decade in dB", self.rssi_decade_db, 10, 60)
+        check_whole("the deep sleep threshold in seconds", self.deep_sleep_above_s, 0, MAX_PERIOD_S)
         if self.transport == "mqtt" and not self.geometry:
             raise UserError(
                 "the MQTT transport needs coordinates to choose its topics; "
@@ -124,11 +140,7 @@ def _cost_scale(layout: Layout, costs: Costs) -> float:
     return _TYPICAL_COST / (max(statistics.median(opening), costs.beta) or max(opening) or 1)
 
 
-def _check_range(what: str, value: int | None, low: int, high: int) -> None:
-    if value is not None and not low <= value <= high:
-        raise UserError(f"{what} must be {low} to {high}, not {value}")
-
-
 def _check_name(what: str, name: str) -> None:
+    check_kind(f"the {what}", name, str, "text")
     if not 0 < len(name.encode()) <= MAX_NAME_BYTES:
         raise UserError(f"the {what} {name[:60]!r} must be 1 to {MAX_NAME_BYTES} bytes long")

@@ -8,6 +8,7 @@ from pathlib import Path
 from types import CodeType, ModuleType, SimpleNamespace
 from typing import Any
 
+from gridhead_emulator.checks import check_function
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.fakes.board import Board
 
@@ -30,7 +31,9 @@ def sensor_sources(path: Path) -> dict[str, bytes]:
 def sensor_loader(sensors: Sensors) -> Callable[[Board], Any]:
     """A function that gives a board its `sensors` module."""
     if not isinstance(sensors, str | PathLike):
-        listed = [sensors] if callable(sensors) else list(sensors)
+        listed = list(sensors) if isinstance(sensors, list | tuple) else [sensors]
+        for sensor in listed:
+            check_function("a sensor", getattr(sensor, "read", sensor))
         return lambda board: SimpleNamespace(SENSORS=listed)
     compiled = {}
     for name, source in sensor_sources(Path(sensors)).items():

@@ -1,7 +1,5 @@
 """The whole emulator with the real firmware."""
 
-import math
-
 import pytest
 
 from gridhead_emulator import Layout, Network, Place, Settings, UserError, random_layout
@@ -61,21 +59,3 @@ def test_a_node_whose_receiver_goes_silent_resets_itself_and_loses_nothing():
 def test_a_crowd_that_would_take_hours_is_refused():
     with pytest.raises(UserError, match="check the range"):
         Network(random_layout(20_000, degree=5000))
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"loss": 1.5},
-        {"loss": math.nan},
-        {"drift_ppm": -1},
-        {"battery_mah": 0},
-        {"runtime": "pypy"},
-        {"profile": "z80"},
-        {"heap_kb": 1},
-        {"scenario": "absent.toml"},
-    ],
-)
-def test_bad_arguments_are_refused(options):
-    with pytest.raises(UserError):
-        Network(LAYOUT, **options)

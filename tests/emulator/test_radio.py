@@ -124,7 +124,8 @@ def test_frames_still_queued_when_the_radio_stops_are_lost():
 def test_partitions_and_moves_change_who_hears():
     network = scripted(line(0, 1), talker(40, 100), listener)
     heard = []
-    for change in (lambda: network.partition("a"), network.heal, lambda: network.move("b", 0, 11)):
+    changes = (lambda: network.partition(["a"]), network.heal, lambda: network.move("b", 0, 11))
+    for change in changes:
         change()
         heard.append(bool(drain(network.run(1), "b")))
     assert heard == [False, True, False]

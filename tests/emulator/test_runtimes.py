@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from gridhead.node import Node
-from gridhead_emulator import Layout, Network, Place, Settings, random_layout
+from gridhead_emulator import Layout, Network, Place, Settings, UserError, random_layout
 from gridhead_emulator.lockstep.runtime import AGENT_KB, MicroPythonRuntime
 from gridhead_tools.inputs import read_places
 from tests.shared_data import LAYOUTS, data_file
@@ -66,3 +66,10 @@ def test_readings_and_sleep(period_s):
     events, result = story(*run, "micropython", **options)
     assert result["readings"]["delivered"] > 30
     assert (events, result) == story(*run, "cpython", **options)
+
+
+def test_the_nodes_of_a_closed_network_are_gone():
+    with Network(random_layout(1), runtime="micropython") as network:
+        network.run(0.1)
+    with pytest.raises(UserError, match="closed"):
+        network.result()

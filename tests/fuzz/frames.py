@@ -8,7 +8,7 @@ input that harmed a node is a case in tests/firmware/test_fuzzed.py.
 import random
 from functools import partial
 
-from gridhead.protocol.frames import MAX_PAYLOAD_BYTES
+from gridhead.protocol.frames import MAX_FRAME_BYTES, MAX_PAYLOAD_BYTES
 from tests.fuzz.nodes import fuzz, run_unharmed, small_site
 
 SITES = [
@@ -51,7 +51,7 @@ def check(data):
             if way == RELABEL:
                 kind = at
             elif way == RAW:
-                network.faults.inject(content or b"\0", str(index + 1))
+                network.faults.inject(content[:MAX_FRAME_BYTES] or b"\0", str(index + 1))
             else:
                 at %= len(payload)
                 payload = {

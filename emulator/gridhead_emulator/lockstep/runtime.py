@@ -196,6 +196,8 @@ class Process(Wire):
 
     def _exchange(self, message: tuple[Any, ...]) -> Any:
         if not self.last_words:
+            if self._writer.closed:
+                raise UserError("the network is closed; read its nodes inside its `with` block")
             try:
                 self.send(*message)
                 self._writer.flush()
