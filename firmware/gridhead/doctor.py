@@ -108,9 +108,8 @@ class Doctor:
         room = MAX_CONTENT_BYTES - calcsize(ORIGIN) - len(self._config.name.encode())
         refused = pack_values(reading, room)[2]
         if refused:
-            return FAIL, ", ".join(
-                refused
-            ) + " cannot be sent; give fewer values, each a finite number or short text"
+            fix = "give fewer values, each a finite number or short text"
+            return FAIL, "%s cannot be sent; %s" % (", ".join(refused), fix)
         if not values:
             return NOTE, "none; list them in the site's sensors.py"
         return PASS, ", ".join("%s = %s" % (name, values[name]) for name in sorted(values))
@@ -167,24 +166,17 @@ class Doctor:
                     heard[received[2] << 8 | received[3]] = radio.rssi
             elapsed = time.ticks_diff(time.ticks_ms(), started)
         radio.close()
-        if radio.counters["radio_errors"]:
-            return FAIL, "the radio failed %d times; check its power" % radio.counters[
-                "radio_errors"
-            ]
+        errors = radio.counters["radio_errors"]
+        if errors:
+            return FAIL, "the radio failed %d times; check its power" % errors
         return _describe_neighbours(heard, link)
 
     def _broker(self) -> "tuple[str, str]":
-        from gridhead.drivers.internet.assembly import assemble, client_id
-        from gridhead.drivers.internet.client import Client
-        from gridhead.drivers.internet.clock import Clock
-        from gridhead.drivers.internet.wifi import Wifi
+        from gridhead.drivers.internet.assembly import make_client
 
         config, time = self._config, self._board.time
-        assemble(self, config, None, None)  # checks the settings, and fills in their defaults
+        client, wifi, _ = make_client(self, config)
         broker = config.broker
-        wifi = Wifi(self, config.wifi["ssid"], config.wifi["password"], config.channel)
-        clock = Clock(self, wifi, broker["ntp"]) if broker["ca"] else None
-        client = Client(self, wifi, clock, broker, client_id(self, config))
         self._said = ""
         started = time.ticks_ms()
         while not client.up:

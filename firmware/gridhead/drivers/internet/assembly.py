@@ -18,19 +18,8 @@ _GATEWAY_GARBAGE_BYTES = const(4096)
 
 
 def assemble(board: "Any", config: "Config", outbox: "Any", commands: "Any") -> "tuple[Any, Any]":
-    login, broker = config.wifi, config.broker
-    _fill("wifi", login, {"ssid": "", "password": ""})
-    _fill("broker", broker, {"host": "", "user": "", "password": "", "ca": "", "ntp": ""})
-    _fill("broker", broker, {"port": 8883 if broker["ca"] else 1883, "discovery": True})
-    if not (login["ssid"] and broker["host"] and 0 < broker["port"] < 65536):
-        raise ConfigError("a broker needs a host, a port from 1 to 65535, and wifi's ssid")
-    wifi = Wifi(board, login["ssid"], login["password"], config.channel)
-    clock = radio = uplink = None
-    if broker["ntp"] and (config.gateway or broker["ca"]):
-        from gridhead.drivers.internet.clock import Clock
-
-        clock = Clock(board, wifi, broker["ntp"])
-    client = Client(board, wifi, clock, broker, client_id(board, config))
+    client, _, clock = make_client(board, config)
+    radio = uplink = None
     if config.transport == "mqtt":
         from gridhead.drivers.internet.radio import MqttRadio
 
@@ -45,7 +34,24 @@ def assemble(board: "Any", config: "Config", outbox: "Any", commands: "Any") -> 
     return radio, uplink
 
 
-def client_id(board: "Any", config: "Config") -> str:
+def make_client(board: "Any", config: "Config") -> "tuple[Client, Wifi, Any]":
+    """The client, with its Wi-Fi and its clock or None. Fills in the settings' defaults."""
+    login, broker = config.wifi, config.broker
+    _fill("wifi", login, {"ssid": "", "password": ""})
+    _fill("broker", broker, {"host": "", "user": "", "password": "", "ca": "", "ntp": ""})
+    _fill("broker", broker, {"port": 8883 if broker["ca"] else 1883, "discovery": True})
+    if not (login["ssid"] and broker["host"] and 0 < broker["port"] < 65536):
+        raise ConfigError("a broker needs a host, a port from 1 to 65535, and wifi's ssid")
+    wifi = Wifi(board, login["ssid"], login["password"], config.channel)
+    clock = None
+    if broker["ntp"] and (config.gateway or broker["ca"]):
+        from gridhead.drivers.internet.clock import Clock
+
+        clock = Clock(board, wifi, broker["ntp"])
+    return Client(board, wifi, clock, broker, _client_id(board, config)), wifi, clock
+
+
+def _client_id(board: "Any", config: "Config") -> str:
     """The chip's own, even if two boards got one configuration, and short enough for any broker."""
     digest = sha256(board.machine.unique_id() + config.site.encode()).digest()
     return "gridhead" + hexlify(digest[:7]).decode()

@@ -5,8 +5,6 @@ One that passes ends the connection. Sessions are clean, so `session` counts up 
 and whoever published sends again what was not acknowledged.
 """
 
-import gc
-
 from gridhead.compat import TYPE_CHECKING, const
 from gridhead.drivers.errors import NeedsReset
 from gridhead.drivers.internet import packets
@@ -161,7 +159,7 @@ class Client:
                 self._fail("cannot find this name; check the broker's host")
                 return _BUSY_POLL_MS
         if broker["ca"]:
-            gc.collect()
+            unload()  # collects, so that TLS finds room
             self._tls = self._tls or trust(self._board, broker["ca"])
         self._stream = Stream(self._board)
         self._stream.dial(self._address, broker["port"], self._tls, broker["host"])

@@ -22,9 +22,7 @@ def tag(key: bytes, site: str, order: dict) -> str:
     return hexlify(Signer(key).digest(text.encode())).decode()
 
 
-def obey(
-    payload: bytes, config: "Any", commands: "Any", unix_s: int, now: int
-) -> "tuple[int, str]":
+def obey(payload: bytes, config: "Any", commands: "Any", unix_s: int) -> "tuple[int, str]":
     """Pass on a command if it is sound. Gives its sequence number (or 0) and the result."""
     order = _parse(payload)
     if order is None:
@@ -39,7 +37,7 @@ def obey(
     if unix_s and abs(unix_s - SEQUENCE_EPOCH - sequence) > _MAX_AGE_S:
         return sequence, "expired"
     action = _ACTIONS[order["action"]]
-    issued = commands.issue(sequence, action, order["target"], order["argument"], now)
+    issued = commands.issue(sequence, action, order["target"], order["argument"])
     return sequence, "accepted" if issued else "invalid"
 
 

@@ -45,9 +45,9 @@ class MqttRadio:
         return self._client.up
 
     def open(self) -> None:
-        """The client keeps its own connection, so there is nothing to open, close or restart."""
+        """The client keeps its own connection, so there is nothing to open or close."""
 
-    close = restart = open
+    close = open
 
     def is_busy(self, now: int) -> bool:
         return False

@@ -154,7 +154,7 @@ class Uplink:
         from gridhead.drivers.internet.orders import obey
 
         unix_s = self._clock.unix_ms(now) // 1000 if self._clock else 0
-        sequence, result = obey(payload, self._config, self._commands, unix_s, now)
+        sequence, result = obey(payload, self._config, self._commands, unix_s)
         unload("drivers.internet.orders")
         self.counters["commands" if result == "accepted" else "refused_commands"] += 1
         if result != "accepted":

@@ -182,7 +182,7 @@ def test_a_gateway_with_a_clock_refuses_a_command_held_back_or_dated_ahead():
     bench = Bench()
     for age_s, result in ((3601, "expired"), (-3601, "expired"), (3599, "accepted")):
         unix_s = orders.SEQUENCE_EPOCH + 9 + age_s
-        assert orders.obey(order(), bench.config, bench.commands, unix_s, 0) == (9, result)
+        assert orders.obey(order(), bench.config, bench.commands, unix_s) == (9, result)
 
 
 def test_a_flood_of_commands_is_bounded():
