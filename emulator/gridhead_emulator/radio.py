@@ -9,6 +9,7 @@ import random
 from collections import deque
 from collections.abc import Callable, Iterable
 from functools import cache
+from math import trunc  # as `int`, but faster
 from statistics import NormalDist
 
 from gridhead_emulator.propagation import Propagation
@@ -173,7 +174,7 @@ class Transceiver:
 
     def _back_off(self, quiet_from: float) -> None:
         air = self.air
-        slots = int(air.random() * (_FIRST_WINDOW_SLOTS << self._attempt))
+        slots = trunc(air.random() * (_FIRST_WINDOW_SLOTS << self._attempt))
         air.scheduler.at(quiet_from + _DIFS_S + slots * _SLOT_S, self._begin)
 
     def _begin(self) -> None:
@@ -268,7 +269,7 @@ class Transceiver:
             if frame is not None:
                 rssi = 0
                 if mean_rssi is not None:
-                    rssi = int(mean_rssi + noise[int(draw() * _NOISE_LEVELS)] - 0.5)
+                    rssi = trunc(mean_rssi + noise[trunc(draw() * _NOISE_LEVELS)] - 0.5)
                     if not -128 < rssi < 0:
                         rssi = -1 if rssi >= 0 else -127
                 if interceptors and not all(

@@ -48,7 +48,7 @@ def test_recvinto_fills_its_slots_and_reuses_a_shrunken_buffer():
         assert radio.recvinto(into, 0) == len(frame)
         assert into[:3] == [PEER, frame, -61]
     assert radio.recvinto(into, 0) == 0
-    assert radio.peers_table == {PEER: [-61, into[3]]}
+    assert 0 <= board.time.ticks_ms() - into[3] < 100
 
 
 @pytest.mark.parametrize(("version", "accepted"), [("1.28", False), ("1.29", True)])

@@ -2,6 +2,7 @@
 
 import calendar
 import time as host_time
+from math import trunc
 from typing import TYPE_CHECKING
 
 from gridhead_emulator.clocks import Oscillators
@@ -27,7 +28,7 @@ class Time:
         self._calendar_offset_ms = 0.0
 
     def ticks_ms(self) -> int:
-        return int(self._board.now * self.ms_per_s + self.ticks_offset_ms) & _MASK
+        return trunc(self._board.now * self.ms_per_s + self.ticks_offset_ms) & _MASK
 
     def ticks_us(self) -> int:
         return int((self._board.now * self.ms_per_s + self.ticks_offset_ms) * 1000) & _MASK
