@@ -48,7 +48,7 @@ def test_recvinto_fills_its_slots_and_reuses_a_shrunken_buffer():
         assert radio.recvinto(into, 0) == len(frame)
         assert into[:3] == [PEER, frame, -61]
     assert radio.recvinto(into, 0) == 0
-    assert 0 <= board.time.ticks_ms() - into[3] < 100
+    assert into[3] == pytest.approx(1000, abs=5)  # when it arrived, a second after the boot
 
 
 @pytest.mark.parametrize(("version", "accepted"), [("1.28", False), ("1.29", True)])
