@@ -1,6 +1,7 @@
 """The `gridhead` command: picks a subcommand, and turns a user's mistake into one line."""
 
 import argparse
+import errno
 import importlib
 import io
 import os
@@ -47,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):  # a write names no file
+            return _refuse(f"{error.strerror}; make room, or write to another disk")
         if error.filename is None:
             raise
         return _refuse(f"{error.filename}: {error.strerror}; check the path and its permissions")

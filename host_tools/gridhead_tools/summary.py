@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from gridhead_emulator import Layout, Network, Result
 from gridhead_emulator.readings import Readings
+from gridhead_tools.terminal import listed, printable
 
 _NAMES_SHOWN = 12
 _PROBLEMS_SHOWN = 5
@@ -31,7 +32,7 @@ class ConsoleEcho:
         text = f"node {node_id} at {spell_seconds(time_s)}: {line.removeprefix('# ')}"
         if len(self._shown) > _CONSOLE_LINES_SHOWN:
             text = "the nodes' further output is not shown"
-        print(_printable(text), file=sys.stderr)
+        print(printable(text), file=sys.stderr)
 
 
 def summarise(result: Result, network: Network, optimum: float | None) -> str:
@@ -60,7 +61,7 @@ def warnings_of(result: Result) -> list[str]:
     warnings += problems[:_PROBLEMS_SHOWN]
     if len(problems) > _PROBLEMS_SHOWN:
         warnings.append(f"and {len(problems) - _PROBLEMS_SHOWN:,} more; --json lists every problem")
-    return [_printable(warning) for warning in warnings]
+    return [printable(warning) for warning in warnings]
 
 
 def spell_seconds(seconds: float) -> str:
@@ -145,10 +146,4 @@ def _count(things: Sequence[object], noun: str) -> str:
 
 
 def _names(ids: Sequence[str]) -> str:
-    more = f", and {len(ids) - _NAMES_SHOWN:,} more" if len(ids) > _NAMES_SHOWN else ""
-    return _printable(", ".join(ids[:_NAMES_SHOWN])) + more
-
-
-def _printable(text: str) -> str:
-    """An id from a file must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
+    return listed(ids, _NAMES_SHOWN)

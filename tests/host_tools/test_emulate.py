@@ -1,12 +1,16 @@
 import json
 import math
 import re
+import sqlite3
 import time
+from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from gridhead_tools import summary_progress
 from gridhead_tools.cli import main
+from tests.mosquitto import HOST, Mosquitto, free_port
 
 ROW = "id,x_m,y_m\nbarn,0,0\nwell,8,0\ngate,16,0\npond,16,5\nhut@hill,99,99\n"
 
@@ -91,6 +95,44 @@ def test_speed_holds_the_run_back_and_progress_stays_off_standard_output(emulate
 def test_a_heap_too_small_is_a_failure_without_a_traceback(emulate):
     _, err = emulate("--random 2 --runtime micropython --heap-kb 32", status=1)
     assert "MemoryError" in err and "Traceback" not in err
+
+
+def test_a_broker_that_is_not_there_is_refused_before_the_run(emulate):
+    out, err = emulate(f"--random 2 --duration 7d --mqtt {HOST}:{free_port()}", status=2)
+    assert out == "" and err.count("\n") == 1 and "cannot reach a broker" in err
+
+
+def test_a_broker_that_drops_the_nodes_frames_fails_the_run(emulate, tmp_path, monkeypatch):
+    monkeypatch.setattr("gridhead_emulator.internet.bridge.COPY_PATIENCE_S", 0.1)
+    with Mosquitto(tmp_path, acl="topic readwrite gridhead/#\n") as broker:
+        out, err = emulate(f"--random 2 --transport mqtt --mqtt {broker.address} --json", status=2)
+    assert len(json.loads(out)["nodes"]) == 2 and "access rules" in err.splitlines()[-1]
+
+
+def test_a_run_too_short_to_connect_does_not_blame_the_broker(emulate):
+    assert "try a longer run" in emulate("--random 1 --duration 1s --mqtt embedded").err
+
+
+@pytest.mark.parametrize("path", ["farm/secrets.toml", "farm/site.toml", "trial.db", "row.csv"])
+@pytest.mark.parametrize("flag", ["emulate --report", "emulate --frame-log", "compare --csv"])
+def test_no_output_takes_the_place_of_a_users_data(emulate, capsys, flag, path):
+    assert main(["init", "farm"]) == 0
+    with closing(sqlite3.connect("trial.db")) as db:
+        db.execute("CREATE TABLE readings (value)")
+    before = Path(path).read_bytes()
+    assert main([*flag.split(), path, "row.csv", "--range", "10"]) == 2
+    assert "would be lost" in capsys.readouterr().err and Path(path).read_bytes() == before
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs Linux's /dev/full")
+def test_a_full_disk_gets_one_line(emulate):
+    _, err = emulate("--random 2 --frame-log /dev/full", status=2)
+    assert err.count("\n") == 1 and "make room" in err
+
+
+def test_a_site_given_as_a_layout_is_recognised(emulate):
+    assert main(["init", "farm"]) == 0
+    assert "give it as --site" in emulate("farm", status=2).err
 
 
 @pytest.mark.parametrize(

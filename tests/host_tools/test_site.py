@@ -74,6 +74,11 @@ def test_git_ignores_the_secrets(site):
     assert files == [".gitignore", "layout.csv", "sensors.py", "site.toml"]
 
 
+def test_a_file_given_as_nodes_is_not_taken_for_one_nodes_id(tmp_path, capsys):
+    assert init(tmp_path / "new", "--nodes", "nodes.csv") == 2
+    assert "--layout" in capsys.readouterr().err
+
+
 def test_init_loses_nothing(site, tmp_path, capsys):
     before = {path: path.read_bytes() for path in site.iterdir()}
     assert init(site) == init(site, "--new-key") == 2

@@ -78,22 +78,31 @@ class Internet:
         for bridge in self.bridges[:]:
             bridge.close()
 
-    def problem(self) -> str | None:
-        """What a user should know if the run did not get through to the broker."""
+    def refusal(self) -> str | None:
+        """What kept the run from the broker, where the broker or this computer has said."""
         broker = "the broker at {}:{}".format(*self.address)
         if self.unforwarded:
             topic = min(self.unforwarded.values())
             return f"{broker} did not pass on {topic}; check its access rules"
-        if self.accepted or not any(station.attempts for station in self.router.stations):
+        if self.accepted:
             return None
         if self.last_connack in (4, 5):
             return f"{broker} refused the user name or password; check --mqtt-user and the password"
         if self.last_connack:
             return f"{broker} refused the connection (code {self.last_connack}); see its log"
-        return (
-            f"no node could connect to {broker} ({self.last_error or 'no answer'}); check the "
-            "address and any --mqtt-ca, or use --mqtt embedded"
-        )
+        if self.last_error:
+            return (
+                f"no node could connect to {broker} ({self.last_error}); check the address and "
+                "any --mqtt-ca, or use --mqtt embedded"
+            )
+        return None
+
+    def problem(self) -> str | None:
+        """A refusal, or else that the run ended with no node connected."""
+        tried = any(station.attempts for station in self.router.stations)
+        silence = "no node had an answer from the broker at {}:{}; try a longer run"
+        waiting = tried and not self.accepted
+        return self.refusal() or (silence.format(*self.address) if waiting else None)
 
     # The rest serves the fake sockets.
 

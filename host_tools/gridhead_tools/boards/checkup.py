@@ -12,6 +12,7 @@ from gridhead_tools.boards.release import MANIFEST_PATH, mpy_version
 from gridhead_tools.boards.survey import find_obstacle, read_digests, read_facts
 from gridhead_tools.boards.update import read_holdings
 from gridhead_tools.site import Site
+from gridhead_tools.terminal import listed
 
 MAX_LISTEN_S = 3600
 _MARK = "finding "
@@ -57,13 +58,12 @@ def _check_version(connection: Connection, frozen: str) -> Finding:
 
 
 def _check_files(connection: Connection) -> Finding:
-    listed = connection.evaluate(f"field({MANIFEST_PATH!r}, 'files')")
-    digests = read_digests(connection, sorted(listed))
-    damaged = [path for path, digest in digests.items() if digest[:16] != listed[path]]
+    expected = connection.evaluate(f"field({MANIFEST_PATH!r}, 'files')")
+    digests = read_digests(connection, sorted(expected))
+    damaged = [path for path, digest in digests.items() if digest[:16] != expected[path]]
     if damaged:
-        some = ", ".join(damaged[:3]) + (", ..." if damaged[3:] else "")
-        return Finding("files", FAIL, f"changed or missing: {some}; {_REDEPLOY}")
-    return Finding("files", PASS, f"all {len(listed)} match their hashes")
+        return Finding("files", FAIL, f"changed or missing: {listed(damaged, 3)}; {_REDEPLOY}")
+    return Finding("files", PASS, f"all {len(expected)} match their hashes")
 
 
 def _self_test(connection: Connection, listen_s: float) -> list[Finding]:

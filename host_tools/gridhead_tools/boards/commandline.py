@@ -2,13 +2,13 @@
 
 import argparse
 import json
-import math
 import os
 import sys
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from gridhead_emulator.durations import parse_duration
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.toml_table import normal_name
 from gridhead_tools.boards import ports
@@ -17,6 +17,7 @@ from gridhead_tools.boards.deploying import Choice, Outcome, node_states
 from gridhead_tools.boards.release import Release
 from gridhead_tools.site import Site, load_site
 from gridhead_tools.site.files import SECRETS_FILE
+from gridhead_tools.terminal import warn
 
 Installer = Callable[[str, Release, Choice], Outcome]
 """Sets up the board at one port."""
@@ -29,8 +30,8 @@ def progress(message: str) -> None:
 def add_port_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--port", help="such as /dev/ttyUSB0, COM3, or a virtual board's socket:// port")
-    help_text = f"seconds to keep trying a board that does not answer (default {DEFAULT_WAIT_S:g})"
-    add("--wait", type=_seconds, default=DEFAULT_WAIT_S, metavar="S", help=help_text)
+    help_text = f"how long to try a board that does not answer (default {DEFAULT_WAIT_S:g}s)"
+    add("--wait", type=parse_duration, default=DEFAULT_WAIT_S, metavar="T", help=help_text)
     add("--json", action="store_true", help="print the result as one JSON object")
 
 
@@ -130,20 +131,10 @@ def _as_json(outcome: Outcome) -> dict[str, Any]:
 def _warn_about(site: Site) -> None:
     secrets = site.directory / SECRETS_FILE
     if os.name == "posix" and secrets.stat().st_mode & 0o077:
-        progress(f"gridhead: warning: others can read {secrets}; run `chmod 600` on it")
+        warn(f"others can read {secrets}; run `chmod 600` on it")
     host = site.settings.broker.get("host", "")
     if host.lower() == "localhost" or host.startswith("127."):
-        progress(
-            f"gridhead: warning: to a real board, the broker {host} is the board itself; "
+        warn(
+            f"to a real board, the broker {host} is the board itself; "
             "use this computer's address on the Wi-Fi network"
         )
-
-
-def _seconds(text: str) -> float:
-    try:
-        seconds = float(text.removesuffix("s"))
-    except ValueError:
-        seconds = math.nan
-    if not 0 <= seconds <= 86400:
-        raise argparse.ArgumentTypeError("give a number of seconds from 0 to 86400")
-    return seconds

@@ -35,7 +35,7 @@ def check_port(port: str) -> None:
     try:
         serial.serial_for_url(port, exclusive=True).close()
     except (OSError, ValueError, TypeError) as error:
-        raise _explain(port, error) from None
+        raise explain_port_error(port, error) from None
 
 
 def new_ports() -> Iterator[str]:
@@ -52,7 +52,7 @@ def new_ports() -> Iterator[str]:
             last_seen = dict.fromkeys(last_seen, time.monotonic())
 
 
-def _explain(port: str, error: Exception) -> UserError:
+def explain_port_error(port: str, error: Exception) -> UserError:
     code = getattr(error, "errno", None)
     # On Windows pyserial keeps only the text of the error, and "denied" there means "in use".
     windows_text = str(error) if os.name == "nt" else ""

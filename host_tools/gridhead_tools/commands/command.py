@@ -13,9 +13,10 @@ from gridhead.protocol.frames import EVERYONE
 from gridhead_emulator.durations import format_duration, parse_duration
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.settings import Settings
-from gridhead_tools.mqtt import add_broker_arguments, broker_from_arguments, connect
+from gridhead_tools.mqtt import add_broker_arguments, broker_from_arguments, connect, site_filter
 from gridhead_tools.mqtt.orders import Roll, next_sequence, sign
 from gridhead_tools.site import load_site
+from gridhead_tools.terminal import printable, warn
 
 REPLY_S = 15
 _RETAINED_S = 5
@@ -53,15 +54,14 @@ def run(args: argparse.Namespace) -> int:
     settings = site.settings if site else Settings()
     broker = broker_from_arguments(args, site)
     target = site.layout.find(args.node) + 1 if site and args.node else EVERYONE
-    prefix = site_topic(settings.site)
-    filters = [f"{prefix}+/{kind}" for kind in ("status", "availability", "reply")]
+    filters = [site_filter(settings.site, kind) for kind in ("status", "availability", "reply")]
     roll = Roll()
-    with connect(broker, filters, lambda message: roll.hear(message.payload)) as client:
+    with connect(broker, filters, lambda message: roll.hear(message.payload), warn=warn) as client:
         if args.node and not site:
             target = _number_of(args.node, roll)
         sequence = next_sequence()
         order = sign(settings.key, settings.site, sequence, args.action, target, argument)
-        client.publish(prefix + "command", order, qos=1)
+        client.publish(site_topic(settings.site) + "command", order, qos=1)
         gateways = _await_gateway(roll, sequence, f"the site {settings.site!r} at {broker}")
         with roll.lock:
             known = [place.id for place in site.layout.places] if site else sorted(roll.statuses)
@@ -140,4 +140,4 @@ def _await_nodes(roll: Roll, sequence: int, nodes: list[str], wait_s: float) -> 
 
 
 def _names(names: Iterable[str]) -> str:
-    return ", ".join(name if name.isprintable() else repr(name) for name in names)
+    return printable(", ".join(names))

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -11,25 +10,28 @@ from typing import Any
 
 from gridhead_emulator import Settings, UserError
 from gridhead_emulator.durations import parse_duration
+from gridhead_emulator.profiles import load_profile
 from gridhead_tools.compare.case import Case
 from gridhead_tools.compare.costs import COST_METHODS, compare_costs
 from gridhead_tools.compare.lifetime import LIFETIME_METHODS, compare_lifetimes
 from gridhead_tools.compare.tables import as_csv, cost_tables, lifetime_tables
 from gridhead_tools.compare.workers import Workers
 from gridhead_tools.inputs.arguments import (
+    DEFAULT_PERIOD_S,
     add_layout_arguments,
+    add_schedule_arguments,
     costs_from_arguments,
     layout_from_arguments,
     links_from_arguments,
     whole_seconds,
 )
+from gridhead_tools.outputs import check_output, check_plot_format
 from gridhead_tools.solvers.methods import check_limits
 from gridhead_tools.solvers.problem import DEFAULT_TIME_LIMIT_S
+from gridhead_tools.terminal import warn
 
 _JSON_VERSION = 1
-_DEFAULT_PERIOD_S = 60
 _MAX_SEEDS = 10_000
-_PLOT_TYPES = (".png", ".svg", ".pdf")
 _LIFETIME_FLAGS = ("period", "epoch", "gateway", "battery_mah", "step")
 
 
@@ -58,9 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help=f"compare battery life: {','.join(LIFETIME_METHODS)}",
     )
-    add("--period", metavar="T", help="between readings (default 60s)")
-    add("--epoch", metavar="T", help="between elections (default: 360 periods, at least 6h)")
-    add("--gateway", action="append", metavar="ID", help="repeats; default: the most central")
+    add_schedule_arguments(add)
     add("--battery-mah", type=float, metavar="N", help="default 2500")
     add(
         "--step", metavar="T", help="what an emulated epoch stands for; shorter is truer and slower"
@@ -89,8 +89,7 @@ def run(args: argparse.Namespace) -> int:
         (plot_lifetimes if args.lifetime else plot_costs)(args.plot, runs)
     invalid = [] if args.lifetime else [run for run in runs if not run.valid]
     for failed in invalid:
-        where = f"{failed.layout}, seed {failed.seed}"
-        print(f"warning: the election on {where} left no valid clustering", file=sys.stderr)
+        warn(f"the election on {failed.layout}, seed {failed.seed} left no valid clustering")
     return 1 if invalid else 0
 
 
@@ -121,14 +120,11 @@ def _check_arguments(args: argparse.Namespace) -> None:
             raise UserError(f"--{flag.replace('_', '-')} is about battery life; add --lifetime")
     if args.jobs and args.scheduler:
         raise UserError("--jobs is for this computer's cores; leave it out with --scheduler")
-    if args.plot and args.plot.suffix.lower() not in _PLOT_TYPES:
-        raise UserError(f"--plot {args.plot} must end in one of {', '.join(_PLOT_TYPES)}")
-    inputs = [_file_and_range(text)[0] for text in args.layout] + [args.links or ""]
+    load_profile(args.board)
+    check_plot_format(args.plot)
+    inputs = [*(_file_and_range(text)[0] for text in args.layout), args.links]
     for path in filter(None, (args.csv, args.plot)):
-        if path.is_dir() or not path.parent.is_dir():
-            raise UserError(f"cannot write {path}; name a file in a folder that exists")
-        if path.resolve() in [Path(name).resolve() for name in inputs]:
-            raise UserError(f"{path} is one of the inputs; write the results to another file")
+        check_output(path, inputs)
 
 
 def _cases(args: argparse.Namespace) -> Iterator[Case]:
@@ -165,7 +161,7 @@ def _settings(args: argparse.Namespace) -> Settings:
         geometry=not args.no_geometry,
         refine_rounds=args.refine_rounds,
         max_members=args.max_members,
-        period_s=(whole_seconds("--period", args.period) or _DEFAULT_PERIOD_S)
+        period_s=(whole_seconds("--period", args.period) or DEFAULT_PERIOD_S)
         if args.lifetime
         else 0,
         epoch_s=whole_seconds("--epoch", args.epoch),

@@ -2,34 +2,39 @@
 
 import argparse
 import json
-import sys
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gridhead_emulator import Layout, Links, Network, Result, Settings, UserError
 from gridhead_emulator.durations import parse_duration
 from gridhead_emulator.fakes.board import MICROPYTHON_VERSIONS
+from gridhead_emulator.internet.address import EMBEDDED
 from gridhead_emulator.network import ELECTION_LIMIT_S, RUNTIMES
 from gridhead_emulator.scenario import Event, parse_scenario
 from gridhead_tools.inputs.arguments import (
+    DEFAULT_PERIOD_S,
     add_layout_arguments,
+    add_schedule_arguments,
     costs_from_arguments,
     layout_from_arguments,
     links_from_arguments,
     whole_seconds,
 )
 from gridhead_tools.inputs.text import read_text
-from gridhead_tools.mqtt import add_broker_arguments, emulated_settings
+from gridhead_tools.mqtt import (
+    add_broker_arguments,
+    broker_from_arguments,
+    check_broker,
+    emulated_settings,
+)
 from gridhead_tools.report import add_report_arguments, start_recording
+from gridhead_tools.site import load_site
 from gridhead_tools.summary import ConsoleEcho, summarise, warnings_of
 from gridhead_tools.summary_progress import Progress
+from gridhead_tools.terminal import warn
 
-if TYPE_CHECKING:
-    from gridhead_tools.site import Site
-
-_DEFAULT_PERIOD_S = 60
 _LONGEST_RUN_S = 3650 * 86400
 _USUAL_ELECTION_S = 10
 _QUICK_OPTIMUM_NODES = 500
@@ -48,9 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("readings", "times are written 90s, 10m, 6h, 7d").add_argument
     add("--duration", metavar="T", help="take and deliver readings for this long")
-    add("--period", metavar="T", help="between readings (default 60s)")
-    add("--epoch", metavar="T", help="between elections (default: 360 periods, at least 6h)")
-    add("--gateway", action="append", metavar="ID", help="repeats; default: the most central")
+    add_schedule_arguments(add)
     add("--always-on", action="store_true", help="never sleep, as on mains power")
     add("--sensors", type=Path, metavar="FILE.py", help="your sensors.py, run on every node")
     add("--transport", choices=("espnow", "mqtt"), help="between nodes (default espnow)")
@@ -76,7 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _refuse_contradictions(args)
-    site = _site(args)
+    site = load_site(args.site) if args.site else None
     layout = site.layout if site else layout_from_arguments(args)
     links = links_from_arguments(args, layout)
     duration_s = None if args.duration is None else parse_duration(args.duration)
@@ -84,9 +87,13 @@ def run(args: argparse.Namespace) -> int:
         raise UserError(f"--duration must be above 0s and at most 3650d, not {args.duration}")
     events = _events(args, layout)
     spread_s = parse_duration(args.start_spread)
+    settings = _settings(args, site.settings if site else Settings())
+    if args.mqtt not in (None, EMBEDDED):
+        # Nodes try again for ever, so a wrong login would show only at the end of the run.
+        check_broker(broker_from_arguments(args, site))
     with Network(
         layout,
-        _settings(args, site.settings if site else Settings()),
+        settings,
         seed=args.seed,
         loss=args.loss,
         links=links,
@@ -114,7 +121,8 @@ def run(args: argparse.Namespace) -> int:
             warnings.append("some events come after the end; give a longer --duration")
         if site and site.placeholder_positions:
             warnings.append("the site has no layout, so the positions and the cost are made up")
-        if network.internet and (problem := network.internet.problem()):
+        refusal = network.internet and network.internet.refusal()
+        if network.internet and not refusal and (problem := network.internet.problem()):
             warnings.append(problem)
         wanted = recorder is not None or not args.json
         optimum = _quick_optimum(result, network.settings, links) if wanted else None
@@ -122,7 +130,9 @@ def run(args: argparse.Namespace) -> int:
             recorder.write(result, optimum)
     print(json.dumps(result.to_json()) if args.json else summarise(result, network, optimum))
     for warning in warnings:
-        print("warning:", warning, file=sys.stderr)
+        warn(warning)
+    if refusal:
+        raise UserError(refusal)
     return 1 if result.crashes else 0
 
 
@@ -140,14 +150,6 @@ def _refuse_contradictions(args: argparse.Namespace) -> None:
         raise UserError("a site has its own layout and range; give --site or a layout, not both")
 
 
-def _site(args: argparse.Namespace) -> "Site | None":
-    if args.site is None:
-        return None
-    from gridhead_tools.site import load_site
-
-    return load_site(args.site)
-
-
 def _settings(args: argparse.Namespace, base: Settings) -> Settings:
     given: dict[str, Any] = {
         "costs": costs_from_arguments(args, base.costs),
@@ -160,7 +162,7 @@ def _settings(args: argparse.Namespace, base: Settings) -> Settings:
     if args.duration is None:
         given |= {"period_s": 0, "gateways": ()}
     else:
-        period_s = whole_seconds("--period", args.period) or base.period_s or _DEFAULT_PERIOD_S
+        period_s = whole_seconds("--period", args.period) or base.period_s or DEFAULT_PERIOD_S
         given |= {"period_s": period_s, "epoch_s": whole_seconds("--epoch", args.epoch)}
         given["gateways"] = args.gateway and tuple(dict.fromkeys(args.gateway))
     if args.board:

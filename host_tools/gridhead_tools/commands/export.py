@@ -5,8 +5,10 @@ import sys
 from pathlib import Path
 
 from gridhead_emulator.errors import UserError
+from gridhead_tools.outputs import output
+from gridhead_tools.terminal import warn
 from gridhead_tools.trials import database, export
-from gridhead_tools.trials.arguments import add_recording_arguments, output, window_from_arguments
+from gridhead_tools.trials.arguments import add_recording_arguments, window_from_arguments
 from gridhead_tools.trials.topology import Topology, read_topology
 
 _FORMAT_OF_SUFFIX = {"": "csv", ".csv": "csv", ".geojson": "geojson", ".json": "geojson"}
@@ -78,12 +80,9 @@ def _locator(args: argparse.Namespace, topology: Topology) -> export.Locate:
     in_degrees = any(node.lon is not None for node in placed)
     if in_degrees and (args.crs or args.origin):
         raise UserError("the layout has longitudes and latitudes; leave out --crs and --origin")
+    locate = locator(args.crs, args.origin)
     if not placed:
-        _warn("the recording has no positions, so no feature has one; give `monitor` a layout")
+        warn("the recording has no positions, so no feature has one; give `monitor` a layout")
     elif not (in_degrees or args.crs or args.origin):
-        _warn("coordinates are the layout's metres, not degrees; --crs or --origin converts them")
-    return locator(args.crs, args.origin)
-
-
-def _warn(text: str) -> None:
-    print("warning:", text, file=sys.stderr)
+        warn("coordinates are the layout's metres, not degrees; --crs or --origin converts them")
+    return locate

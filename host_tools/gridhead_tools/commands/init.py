@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _nodes(args: argparse.Namespace) -> Layout | int | tuple[str, ...]:
-    if args.layout:
+    if args.layout is not None:
         if args.range is None:
             raise UserError("the radio range is missing; add --range M, in metres")
         return Layout(read_places(args.layout, options_from_arguments(args)), args.range)
@@ -64,6 +64,9 @@ def _nodes(args: argparse.Namespace) -> Layout | int | tuple[str, ...]:
     try:
         return int(args.nodes)
     except ValueError:
+        if "." in args.nodes and "," not in args.nodes:
+            fix = "give a count or ID,ID,...; a file of positions goes with --layout"
+            raise UserError(f"--nodes {args.nodes} would be a single node's id; {fix}") from None
         return tuple(node.strip() for node in args.nodes.split(","))
 
 

@@ -16,13 +16,15 @@ from pathlib import Path
 from gridhead_emulator import Layout, Network, Settings, UserError
 from gridhead_emulator.durations import parse_duration
 from gridhead_tools.inputs.arguments import (
+    DEFAULT_PERIOD_S,
     add_layout_arguments,
     costs_from_arguments,
     layout_from_arguments,
     links_from_arguments,
 )
-from gridhead_tools.mqtt import add_broker_arguments, broker_from_arguments
+from gridhead_tools.mqtt import add_broker_arguments, broker_from_arguments, refuse_login_flags
 from gridhead_tools.site import Site, load_site
+from gridhead_tools.terminal import warn
 from gridhead_tools.trials import database, server
 from gridhead_tools.trials.alerts import Thresholds
 from gridhead_tools.trials.demo import DEMO_SENSORS, DemoSource
@@ -33,7 +35,6 @@ from gridhead_tools.trials.store import Store
 _DEFAULT_ADDRESS = "127.0.0.1:8470"
 _DEMO_NODES = 80
 _DEMO_SPEED = 10.0
-_DEMO_PERIOD_S = 60
 _DEMO_EPOCH_S = 3600
 
 
@@ -82,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
         path = _recording_path(args, stack)
         source = store = None
         if layout or not args.view:
-            store = Store(stack.enter_context(database.writing(path)), _warn)
+            store = Store(stack.enter_context(database.writing(path)), warn)
             _describe_site(store, args, site, layout)
             if not args.view:
                 source = stack.enter_context(_source(args, site, layout, store))
@@ -97,7 +98,7 @@ def run(args: argparse.Namespace) -> int:
         doing = f"recording {source.name} to" if source else "showing"
         print(f"{doing} {path}; Ctrl-C stops", file=sys.stderr)
         if not server.is_loopback(listener):
-            _warn("the page has no password: anyone who can reach this computer can read it")
+            warn("the page has no password: anyone who can reach this computer can read it")
         if args.open:
             threading.Thread(
                 target=webbrowser.open, args=[server.url_of(listener)], daemon=True
@@ -118,6 +119,8 @@ def _refuse_contradictions(args: argparse.Namespace, site: Site | None) -> None:
             "nothing to follow; give --mqtt HOST:PORT or --port PORT, "
             "--view for an earlier recording, or --demo for an emulated network"
         )
+    if chosen and not args.mqtt:
+        refuse_login_flags(args)
     if site and (args.layout or args.site_name or (args.random, args.range) != (None, None)):
         raise UserError("a site folder has its own name, layout and range; give only --site")
     for flag in ("links", "speed"):
@@ -193,7 +196,7 @@ def _demo_network(args: argparse.Namespace, site: Site | None, layout: Layout) -
         replace(
             settings,
             costs=costs_from_arguments(args, settings.costs),
-            period_s=settings.period_s or _DEMO_PERIOD_S,
+            period_s=settings.period_s or DEFAULT_PERIOD_S,
             # A demonstration must not publish to the site's real broker.
             transport="espnow",
             broker={},
@@ -218,7 +221,3 @@ def _stop_on_signal() -> Iterator[threading.Event]:
     finally:
         for number, handler in zip(numbers, before, strict=True):
             signal.signal(number, handler)
-
-
-def _warn(text: str) -> None:
-    print("warning:", text, file=sys.stderr)

@@ -15,6 +15,7 @@ from gridhead_tools.inputs.arguments import (
 )
 from gridhead_tools.solvers.methods import METHODS, solve
 from gridhead_tools.solvers.problem import DEFAULT_TIME_LIMIT_S, Solution
+from gridhead_tools.terminal import listed
 
 _HEADS_SHOWN = 20
 
@@ -67,7 +68,6 @@ def _as_json(method: str, layout: Layout, solution: Solution) -> dict[str, Any]:
 def _as_text(method: str, layout: Layout, solution: Solution) -> str:
     sizes = Counter(solution.heads)
     names = [layout.places[head].id for head in sorted(sizes)]
-    more = f", and {len(names) - _HEADS_SHOWN:,} more" if len(names) > _HEADS_SHOWN else ""
     largest = max(sizes.values()) - 1
     verdict = ""
     if solution.optimal:
@@ -78,7 +78,7 @@ def _as_text(method: str, layout: Layout, solution: Solution) -> str:
         [
             f"method   {method}",
             f"nodes    {len(layout):,}, range {layout.range_m:g} m",
-            f"heads    {len(names):,}: {', '.join(names[:_HEADS_SHOWN])}{more}",
+            f"heads    {len(names):,}: {listed(names, _HEADS_SHOWN)}",
             f"members  {len(layout) / len(names) - 1:.1f} a head, at most {largest}",
             f"cost     {solution.cost:.3f}{verdict}",
         ]

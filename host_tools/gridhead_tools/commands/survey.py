@@ -4,14 +4,16 @@ import argparse
 import json
 import statistics
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
 from gridhead_emulator.errors import UserError
+from gridhead_tools.outputs import output
+from gridhead_tools.terminal import listed, printable
 from gridhead_tools.trials import database
 from gridhead_tools.trials.advice import GOOD_PDR, Advice, advise
-from gridhead_tools.trials.arguments import add_recording_arguments, output, window_from_arguments
+from gridhead_tools.trials.arguments import add_recording_arguments, window_from_arguments
 from gridhead_tools.trials.collisions import collision_share, without_collisions
 from gridhead_tools.trials.survey import LinkTable, count_unnamed_senders, read_links, write_links
 from gridhead_tools.trials.topology import read_topology
@@ -49,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     if not links:
         raise UserError(
             f"{args.recording} has no link reports in that time; nodes send them after each "
-            "election, so keep the monitor running and call one with `gridhead command`"
+            "election, so keep the monitor running and call one with `gridhead command elect`"
         )
     collided = 0.0 if args.raw else collision_share(topology, links)
     links = without_collisions(links, collided)
@@ -68,8 +70,7 @@ def run(args: argparse.Namespace) -> int:
         *_weakness_rows(advice),
     ]
     for label, text in rows:
-        plain = "".join(letter if letter.isprintable() else "?" for letter in text)
-        print(f"{label:<13} {plain}", file=sys.stderr if piped else sys.stdout)
+        print(f"{label:<13} {printable(text)}", file=sys.stderr if piped else sys.stdout)
     return 0
 
 
@@ -120,23 +121,21 @@ def _weakness_rows(advice: Advice) -> Rows:
         ("one way", [f"{a} > {b}" for a, b in advice.one_way], "good in this direction only"),
     ):
         if names:
-            yield label, f"{len(names):,}: {_some(names)}; {fix}"
+            yield label, f"{len(names):,}: {listed(names)}; {fix}"
         elif label == "isolated":
             yield label, "none"
     if not advice.gateways:
         yield "single points", "not known, since no gateway has sent its status"
     elif not advice.single_points:
-        yield "single points", "none: the network survives the loss of any one node"
+        whole = not (advice.unsurveyed or advice.isolated or advice.cut_off)
+        what = "the network survives" if whole else "the nodes that reach a gateway survive"
+        yield "single points", f"none: {what} the loss of any one node"
     for n, (name, dependents) in enumerate(list(advice.single_points.items())[:_SHOWN]):
         what, fix = ("gateway", "a gateway") if name in advice.gateways else ("node", "a node")
         yield (
             "" if n else "single points",
-            f"{what} {name} is needed by {len(dependents):,} ({_some(dependents)}); "
+            f"{what} {name} is needed by {len(dependents):,} ({listed(dependents)}); "
             f"add {fix} that they can reach",
         )
     if len(advice.single_points) > _SHOWN:
         yield "", f"and {len(advice.single_points) - _SHOWN:,} more; --json lists them"
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:_SHOWN]) + (", ..." if len(names) > _SHOWN else "")

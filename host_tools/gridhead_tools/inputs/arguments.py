@@ -1,6 +1,8 @@
-"""The command-line flags that name a layout, its links and its costs."""
+"""The command-line flags that name a layout, its links, its costs and its schedule."""
 
 import argparse
+from collections.abc import Callable
+from pathlib import Path
 
 from gridhead_emulator.durations import parse_duration
 from gridhead_emulator.errors import UserError
@@ -8,6 +10,8 @@ from gridhead_emulator.layout import Costs, Layout, Links, random_layout
 from gridhead_tools.inputs.links import read_links
 from gridhead_tools.inputs.options import UNITS, ReadOptions
 from gridhead_tools.inputs.places import read_places
+
+DEFAULT_PERIOD_S = 60
 
 _RANDOM_DEGREE = 15.0
 _RANDOM_RANGE_M = 100.0
@@ -26,11 +30,11 @@ def add_layout_arguments(parser: argparse.ArgumentParser, several: bool = False)
     add("--mixed-batteries", action="store_true", help="random nodes start 20%% to 100%% full")
     add("--seed", type=int, default=0, metavar="S", help="repeats a run (default 0)")
     add("--links", metavar="FILE", help="measured links: src, dst, pdr and optionally rssi")
-    add_cost_arguments(parser)
+    _add_cost_arguments(parser)
     add_reading_arguments(parser)
 
 
-def add_cost_arguments(parser: argparse.ArgumentParser) -> None:
+def _add_cost_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "costs", "a head pays F / battery; a member pays BETA * (distance / range) ^ GAMMA"
     ).add_argument
@@ -58,6 +62,13 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--link-columns", metavar="SRC,DST,PDR[,RSSI]", help="the columns of --links")
 
 
+def add_schedule_arguments(add: Callable[..., object]) -> None:
+    """`add` is a group's `add_argument`."""
+    add("--period", metavar="T", help=f"between readings (default {DEFAULT_PERIOD_S}s)")
+    add("--epoch", metavar="T", help="between elections (default: 720 periods, from 12h to 3d)")
+    add("--gateway", action="append", metavar="ID", help="repeats; default: the most central")
+
+
 def options_from_arguments(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(
         id_column=args.id_column,
@@ -81,6 +92,11 @@ def layout_from_arguments(args: argparse.Namespace) -> Layout:
         return random_layout(args.random, degree, args.seed, range_m, args.mixed_batteries)
     if not args.layout:
         raise UserError("no layout: give a file and --range M, or --random N")
+    if Path(args.layout, "site.toml").is_file():
+        raise UserError(
+            f"{args.layout} is a site; give it as --site if this command has that flag, "
+            "or name its layout file"
+        )
     if args.degree is not None or args.mixed_batteries:
         raise UserError("--degree and --mixed-batteries shape a --random layout; leave them out")
     if args.range is None:

@@ -10,8 +10,9 @@ from gridhead_tools.inputs.delimited import read_delimited
 from gridhead_tools.inputs.maps import read_json, read_xml
 from gridhead_tools.inputs.numbers import is_angle, is_number, split_pair
 from gridhead_tools.inputs.options import ReadOptions
-from gridhead_tools.inputs.table import HEADER_WITHIN_ROWS, Kind, Row, Table, listed, quote
+from gridhead_tools.inputs.table import HEADER_WITHIN_ROWS, Kind, Row, Table, quote
 from gridhead_tools.inputs.text import MAX_FILE_MB, decode_any, read_bytes
+from gridhead_tools.terminal import listed
 
 _FORMATS = "save it as CSV, xlsx, GeoJSON, GPX or KML"
 _OTHER_FORMATS = {

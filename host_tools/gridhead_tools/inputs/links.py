@@ -12,7 +12,8 @@ from gridhead_tools.inputs.files import read_table
 from gridhead_tools.inputs.headings import columns_with, heading
 from gridhead_tools.inputs.numbers import Numbers, is_missing
 from gridhead_tools.inputs.options import DEFAULT_OPTIONS, ReadOptions
-from gridhead_tools.inputs.table import Kind, Row, Table, listed, matching_columns, quote
+from gridhead_tools.inputs.table import Kind, Row, Table, matching_columns, quote
+from gridhead_tools.terminal import listed
 
 MAX_LINKS = 1_000_000
 _FLAG = "--link-columns SRC,DST,PDR[,RSSI]"

@@ -8,6 +8,7 @@ from typing import NamedTuple, NoReturn
 
 from gridhead_emulator.errors import UserError
 from gridhead_tools.spreadsheet import plain_cell
+from gridhead_tools.terminal import listed
 
 MAX_COLUMNS = 256
 HEADER_WITHIN_ROWS = 30
@@ -119,8 +120,3 @@ def matching_columns(header: list[str], name: str) -> list[int]:
 
 def quote(text: str) -> str:
     return repr(str(text) if len(text) <= 40 else text[:40] + "...")
-
-
-def listed(items: Sequence[str], most: int = 8) -> str:
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + more

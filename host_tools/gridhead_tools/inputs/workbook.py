@@ -15,9 +15,9 @@ from gridhead_tools.inputs.table import (
     Table,
     Typed,
     gather_rows,
-    listed,
     quote,
 )
+from gridhead_tools.terminal import listed
 
 _EXCEL_ROWS = 2**20
 

@@ -5,14 +5,17 @@ from gridhead_tools.mqtt.arguments import (
     add_broker_arguments,
     broker_from_arguments,
     emulated_settings,
+    refuse_login_flags,
 )
-from gridhead_tools.mqtt.client import connect, site_filter
+from gridhead_tools.mqtt.client import check_broker, connect, site_filter
 
 __all__ = [
     "Broker",
     "add_broker_arguments",
     "broker_from_arguments",
+    "check_broker",
     "connect",
     "emulated_settings",
+    "refuse_login_flags",
     "site_filter",
 ]

@@ -2,23 +2,20 @@
 
 import argparse
 import os
-import ssl
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.internet.address import EMBEDDED, default_port, parse_address
 from gridhead_emulator.settings import Settings
+from gridhead_tools.inputs.certificates import certificates_in
+from gridhead_tools.site import Site
 
 PASSWORD_VARIABLE = "GRIDHEAD_MQTT_PASSWORD"
 _MAX_FILE_BYTES = 1 << 20
-
-
-class _Site(Protocol):
-    @property
-    def settings(self) -> Settings: ...
+_FIELDS = ("host", "port", "user", "password", "ca")
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,7 @@ def add_broker_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def broker_from_arguments(args: argparse.Namespace, site: _Site | None = None) -> Broker:
+def broker_from_arguments(args: argparse.Namespace, site: Site | None = None) -> Broker:
     """The broker that the flags name, or else the site's."""
     if args.mqtt == EMBEDDED:
         raise UserError("only an emulation embeds a broker; run `gridhead broker` and name that")
@@ -63,14 +60,16 @@ def broker_from_arguments(args: argparse.Namespace, site: _Site | None = None) -
 def emulated_settings(args: argparse.Namespace, settings: Settings) -> Settings:
     """`settings` with the login and the CA that the emulated nodes need for `--mqtt`."""
     if args.mqtt in (None, EMBEDDED):
-        if args.mqtt_user or args.mqtt_password_file or args.mqtt_ca:
-            raise UserError("a user, password or CA needs a broker; add --mqtt HOST:PORT")
+        refuse_login_flags(args)
         return settings
     options = {name: value for name, value in settings.broker.items() if name not in _FIELDS}
     return replace(settings, broker=options | _broker_fields(args, settings.broker))
 
 
-_FIELDS = ("host", "port", "user", "password", "ca")
+def refuse_login_flags(args: argparse.Namespace) -> None:
+    """For a run that uses no broker of the user's."""
+    if args.mqtt_user or args.mqtt_password_file or args.mqtt_ca:
+        raise UserError("a user, password or CA needs a broker; add --mqtt HOST:PORT")
 
 
 def _broker_fields(args: argparse.Namespace, of_site: Mapping[str, Any]) -> dict[str, Any]:
@@ -101,12 +100,9 @@ def _broker_fields(args: argparse.Namespace, of_site: Mapping[str, Any]) -> dict
 
 
 def _read_ca(path: Path) -> str:
-    text = _read(path)
-    try:
-        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=text)
-    except (ssl.SSLError, ValueError, TypeError):
-        raise UserError(f"{path} holds no certificate; give the CA's file in PEM form") from None
-    return text
+    if pem := certificates_in(_read(path)):
+        return pem
+    raise UserError(f"{path} holds no certificate; give the CA's file in PEM form")
 
 
 def _read(path: Path) -> str:

@@ -4,8 +4,9 @@ import queue
 import secrets
 import socket
 import ssl
+import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -17,11 +18,12 @@ from gridhead_emulator.errors import UserError
 from gridhead_tools.mqtt.arguments import PASSWORD_VARIABLE, Broker
 
 _BAD_LOGIN = (134, 135)
+_PATIENCE_S = 10
 
 
-def site_filter(site: str | None) -> str:
-    """The filter for what the nodes of `site` say, or those of every site."""
-    return (site_topic(site) if site else "gridhead/+/") + "+/+"
+def site_filter(site: str | None, kind: str) -> str:
+    """The filter for one kind of message from the nodes of `site`, or those of every site."""
+    return (site_topic(site) if site else "gridhead/+/") + f"+/{kind}"
 
 
 @contextmanager
@@ -31,13 +33,16 @@ def connect(
     on_message: Callable[[MQTTMessage], None],
     *,
     session: str | None = None,
+    superseded: Sequence[str] = (),
     manual_ack: bool = False,
-    timeout_s: float = 10,
+    warn: Callable[[str], None] = lambda trouble: None,
 ) -> Iterator[Client]:
     """Keep a connection up, subscribing again after each outage.
 
-    `on_message` runs in paho's thread. With a `session` name, the broker keeps messages for this
-    client while it is away. With `manual_ack`, the caller acknowledges each with `client.ack`.
+    `on_message` runs in paho's thread, as does `warn`, which is told once of each trouble in an
+    outage. With a `session` name, the broker keeps messages for this client while it is away, and
+    its subscriptions too, so name those that are `superseded`. With `manual_ack`, the caller
+    acknowledges each message with `client.ack`.
     """
     client = Client(
         CallbackAPIVersion.VERSION2,
@@ -45,7 +50,7 @@ def connect(
         clean_session=session is None,
         manual_ack=manual_ack,
     )
-    client.connect_timeout = timeout_s
+    client.connect_timeout = _PATIENCE_S
     client.reconnect_delay_set(1, 15)
     if broker.user:
         client.username_pw_set(broker.user, broker.password or None)
@@ -55,12 +60,15 @@ def connect(
         client.tls_set_context(context)
     client.on_message = lambda _client, _data, message: on_message(message)
     client.on_socket_open = _send_at_once
-    verdicts = _watch(client, broker, filters)
-    _dial(client, broker)
+    verdicts = _watch(client, broker, filters, superseded, warn)
+    try:
+        client.connect(broker.host, broker.port)
+    except (OSError, UnicodeError) as error:
+        raise UserError(_explain(error, broker)) from None
     client.loop_start()
     try:
         try:
-            refusal = verdicts.get(timeout=timeout_s)
+            refusal = verdicts.get(timeout=_PATIENCE_S)
         except queue.Empty:
             refusal = f"{broker} does not answer as an MQTT broker; check the port"
         if refusal:
@@ -68,7 +76,13 @@ def connect(
         yield client
     finally:
         client.disconnect()
-        client.loop_stop()
+        with suppress(AttributeError):  # paho's thread, as it ends, clears what this would join
+            client.loop_stop()
+
+
+def check_broker(broker: Broker) -> None:
+    with connect(broker, [], lambda message: None):
+        pass
 
 
 def _send_at_once(_client: Client, _data: Any, connection: Any) -> None:
@@ -76,13 +90,28 @@ def _send_at_once(_client: Client, _data: Any, connection: Any) -> None:
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
-def _watch(client: Client, broker: Broker, filters: Sequence[str]) -> queue.Queue[str]:
+def _watch(
+    client: Client,
+    broker: Broker,
+    filters: Sequence[str],
+    superseded: Sequence[str],
+    warn: Callable[[str], None],
+) -> queue.SimpleQueue[str]:
     """Subscribe at each connection. The queue gets the first refusal, or "" for success."""
-    verdicts: queue.Queue[str] = queue.Queue(1)
+    verdicts: queue.SimpleQueue[str] = queue.SimpleQueue()
+    first: str | None = None
+    told: set[str] = set()
 
     def decide(refusal: str) -> None:
-        if not verdicts.full():
-            verdicts.put(refusal)
+        nonlocal first
+        if first is None:
+            verdicts.put(first := refusal)
+        elif not refusal:
+            told.clear()
+        elif not first and refusal not in told:
+            # paho tries again for ever and says nothing, even where no try can succeed.
+            told.add(refusal)
+            warn(refusal)
 
     def on_connect(_client: Client, _data: Any, _flags: Any, reason: ReasonCode, _: Any) -> None:
         if reason.value in _BAD_LOGIN:
@@ -98,29 +127,43 @@ def _watch(client: Client, broker: Broker, filters: Sequence[str]) -> queue.Queu
             decide("")
 
     def on_subscribe(_client: Client, _data: Any, _id: int, reasons: Any, _: Any) -> None:
-        refused = any(reason.is_failure for reason in reasons)
-        decide(f"the broker at {broker} refused a subscription; check its access rules" * refused)
+        if any(reason.is_failure for reason in reasons):
+            decide(f"the broker at {broker} refused a subscription; check its access rules")
+        elif superseded:
+            client.unsubscribe(list(superseded))  # only now, or a message could fall between
+        else:
+            decide("")
+
+    def on_disconnect(_client: Client, _data: Any, _flags: Any, reason: ReasonCode, _: Any) -> None:
+        if first is None:
+            decide(
+                f"{broker} closed the connection; check the port, and give --mqtt-ca if it uses TLS"
+            )
+        elif reason.is_failure:
+            decide(f"lost the broker at {broker}; trying again until it is back")
+
+    def on_connect_fail(_client: Client, _data: Any) -> None:
+        # paho passes no error, but calls this while it handles one.
+        if isinstance(error := sys.exception(), ssl.SSLCertVerificationError):
+            decide(_explain(error, broker))
 
     client.on_connect = on_connect
     client.on_subscribe = on_subscribe
-    client.on_disconnect = lambda *_: decide(
-        f"{broker} closed the connection; check the port, and give --mqtt-ca if it uses TLS"
-    )
+    client.on_unsubscribe = lambda *_: decide("")
+    client.on_disconnect = on_disconnect
+    client.on_connect_fail = on_connect_fail
     return verdicts
 
 
-def _dial(client: Client, broker: Broker) -> None:
-    try:
-        client.connect(broker.host, broker.port)
-    except ssl.SSLCertVerificationError as error:
-        raise UserError(
+def _explain(error: OSError | UnicodeError, broker: Broker) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return (
             f"the certificate of {broker} is not trusted ({error.verify_message}); "
             "give the CA that signed it, and the host name that it holds"
-        ) from None
-    except (ssl.SSLError, ConnectionResetError):
-        raise UserError(f"{broker} broke off the TLS handshake; check the port") from None
-    except (OSError, UnicodeError) as error:
-        raise UserError(
-            f"cannot reach a broker at {broker} ({getattr(error, 'strerror', None) or error}); "
-            "check the address, or start one with `gridhead broker`"
-        ) from None
+        )
+    if broker.ca and isinstance(error, ssl.SSLError | ConnectionResetError):
+        return f"{broker} broke off the TLS handshake; check the port"
+    return (
+        f"cannot reach a broker at {broker} ({getattr(error, 'strerror', None) or error}); "
+        "check the address, or start one with `gridhead broker`"
+    )

@@ -5,13 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gridhead_emulator.errors import UserError
+from gridhead_tools.outputs import check_output, check_plot_format
 
 if TYPE_CHECKING:
     from gridhead_emulator import Network
     from gridhead_tools.report.recorder import Recorder
-
-_PLOT_SUFFIXES = (".svg", ".png", ".pdf")
-_INPUTS = ("layout", "links", "scenario", "sensors")
 
 
 def add_report_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,16 +33,11 @@ def start_recording(args: argparse.Namespace, network: "Network") -> "Recorder |
     paths = [path for path in (args.report, args.plot, args.frame_log) if path]
     if not paths:
         return None
-    if args.plot and args.plot.suffix.lower() not in _PLOT_SUFFIXES:
-        raise UserError(f"cannot tell the format of {args.plot}; end it in .svg, .png or .pdf")
+    check_plot_format(args.plot)
     if len({path.resolve() for path in paths}) < len(paths):
         raise UserError("--report, --plot and --frame-log name the same file; give each its own")
-    inputs = {Path(name).resolve() for flag in _INPUTS if (name := getattr(args, flag, None))}
     for path in paths:
-        if path.resolve() in inputs:
-            raise UserError(f"{path} is also an input, and would be lost; name another file")
-        if path.is_dir() or not path.parent.is_dir():
-            raise UserError(f"cannot write {path}; name a file in a folder that exists")
+        check_output(path, (args.layout, args.links, args.scenario, args.sensors))
     from gridhead_tools.report.recorder import Recorder
 
     return Recorder(network, args.report, args.plot, args.frame_log)

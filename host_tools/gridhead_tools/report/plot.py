@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 
 from gridhead_emulator import Layout, Result
 from gridhead_emulator.invariants import NodeState
+from gridhead_tools.terminal import printable
 
 _WIDTH_IN = 8.0
 _MAX_LABELLED = 120
@@ -120,9 +121,8 @@ def _draw_network(axes: Axes, result: Result, points: np.ndarray) -> list[Line2D
             )
     if len(nodes) <= _MAX_LABELLED:
         for node, point in zip(nodes, points, strict=True):
-            name = "".join(letter if letter.isprintable() else "?" for letter in node.id)
             axes.annotate(
-                name,
+                printable(node.id),
                 tuple(point),
                 (0, -unit - 2),
                 textcoords="offset points",

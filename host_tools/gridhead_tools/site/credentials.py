@@ -1,18 +1,17 @@
 """secrets.toml, and the broker settings that need it."""
 
 import re
-import ssl
 from pathlib import Path
 from typing import Any
 
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.toml_table import Table
+from gridhead_tools.inputs.certificates import certificates_in
 from gridhead_tools.inputs.text import read_text
 from gridhead_tools.site.files import SECRETS_FILE, read_table
 
 _BROKER_KEYS = ("host", "port", "ca_file", "discovery", "ntp")
 _HOST = re.compile(r"[A-Za-z0-9_.-]*")
-_CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----", re.DOTALL)
 _MAX_CA_BYTES = 8192  # the gateway holds it in memory
 
 
@@ -78,11 +77,9 @@ def _read_certificates(directory: Path, table: Table) -> str:
     path = directory / table.text("ca_file")
     if not path.is_file():
         table.refuse("ca_file", f"give the path of a PEM file, from {directory}")
-    pem = "".join(f"{block}\n" for block in _CERTIFICATE.findall(read_text(path)))
+    pem = certificates_in(read_text(path))
     if len(pem) > _MAX_CA_BYTES:
         table.refuse("ca_file", "give only the certificate that signed the broker's, not a bundle")
-    try:
-        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=pem)
-    except (ssl.SSLError, ValueError, TypeError):
+    if not pem:
         table.refuse("ca_file", "give a PEM file that holds a -----BEGIN CERTIFICATE----- block")
-    return pem.replace("\r\n", "\n")
+    return pem

@@ -13,6 +13,7 @@ LAYOUT_FILE = "layout.csv"
 SENSORS_FILE = "sensors.py"
 LIBRARY_FOLDER = "lib"
 ROSTER_FILE = "roster.json"
+SITE_FILES = (SITE_FILE, SECRETS_FILE, LAYOUT_FILE, SENSORS_FILE, ROSTER_FILE)
 SITE_VERSION = 1  # of site.toml and secrets.toml
 
 

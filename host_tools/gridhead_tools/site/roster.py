@@ -6,8 +6,6 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 
-from filelock import FileLock
-
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.layout import MAX_NODES
 from gridhead_tools.site.files import ROSTER_FILE, write_whole
@@ -93,6 +91,8 @@ def read_roster(directory: Path) -> Roster:
 @contextmanager
 def edit_roster(directory: Path) -> Iterator[Roster]:
     """Locked, since boards on several ports may be deployed at once."""
+    from filelock import FileLock  # slow to import, and most commands only read
+
     with FileLock(directory / f"{ROSTER_FILE}.lock"):
         roster = read_roster(directory)
         yield roster

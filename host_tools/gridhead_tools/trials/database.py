@@ -1,6 +1,7 @@
 """The recording's file: its tables, its version, and opening it safely."""
 
 import json
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -74,7 +75,7 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
     """Makes the file if need be. A commit has reached the disk when it returns."""
     if path.is_dir() or not path.parent.is_dir():
         raise UserError(f"cannot record to {path}; name a file in a folder that exists")
-    with _explained(path), _sole_writer(path), closing(sqlite3.connect(path, _PATIENCE_S)) as db:
+    with _explained(path), _sole_writer(path), _opened(path) as db:
         db.row_factory = sqlite3.Row
         db.execute("PRAGMA synchronous = FULL")
         db.execute("PRAGMA fullfsync = ON")  # macOS flushes the drive only when asked
@@ -109,6 +110,22 @@ def _check_format(db: sqlite3.Connection, path: Path) -> None:
             f"{path} is a version {version} recording and this gridhead reads version "
             f"{FORMAT_VERSION}; upgrade gridhead"
         )
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[sqlite3.Connection]:
+    """A start that is refused leaves no new file, which would hold the next to the same site."""
+    new, unwanted = not os.path.lexists(path), False
+    try:
+        with closing(sqlite3.connect(path, _PATIENCE_S)) as db:
+            try:
+                yield db
+            except UserError:
+                unwanted = new and not db.execute("SELECT 1 FROM counters").fetchone()
+                raise
+    finally:
+        if unwanted:
+            path.unlink()
 
 
 @contextmanager

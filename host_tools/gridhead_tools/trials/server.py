@@ -67,6 +67,8 @@ def create_app(recording: Path, snapshots: Snapshots, host_names: Iterable[str] 
         return _json({"version": API_VERSION} | found) if found else _refusal(404, "no such node")
 
     app.register_error_handler(UserError, lambda error: _refusal(503, str(error)))
+    app.register_error_handler(404, lambda _: _refusal(404, "no such route"))
+    app.register_error_handler(405, lambda _: _refusal(405, "only GET is allowed"))
     app.after_request(_finish)
     return app
 

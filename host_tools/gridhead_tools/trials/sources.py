@@ -11,8 +11,9 @@ from typing import Protocol
 import serial
 from paho.mqtt.client import Client, MQTTMessage
 
-from gridhead_emulator.errors import UserError
+from gridhead_tools.boards.ports import explain_port_error
 from gridhead_tools.mqtt import Broker, connect, site_filter
+from gridhead_tools.terminal import warn
 from gridhead_tools.trials.messages import MAX_MESSAGE_BYTES
 from gridhead_tools.trials.store import Arrival, Store
 
@@ -65,8 +66,16 @@ class MqttSource:
     @contextmanager
     def open(cls, broker: Broker, site: str | None, client_id: str) -> Iterator["MqttSource"]:
         source = cls(broker)
-        filters = [site_filter(site).removesuffix("+") + kind for kind in _TYPES]
-        with connect(broker, filters, source._hold, session=client_id, manual_ack=True) as client:
+        with connect(
+            broker,
+            [site_filter(site, kind) for kind in _TYPES],
+            source._hold,
+            session=client_id,
+            # An earlier run, before it knew its site, asked for every site's messages.
+            superseded=[site_filter(None, kind) for kind in _TYPES if site],
+            manual_ack=True,
+            warn=warn,
+        ) as client:
             source._first_connection = client.socket()
             source.client = client
             try:
@@ -114,10 +123,8 @@ class SerialSource:
         self._pending = b""
         try:
             self._serial: serial.Serial | None = self._open()
-        except (OSError, ValueError) as error:
-            raise UserError(
-                f"cannot open {port} ({error}); check the cable, and close what else uses the port"
-            ) from None
+        except (OSError, ValueError, TypeError) as error:
+            raise explain_port_error(port, error) from None
 
     @property
     def connected(self) -> bool:

@@ -103,16 +103,24 @@ def test_readings_are_dated_by_the_sites_time_server():
     assert len(errors) > 400 and max(map(abs, errors)) < 1.5
 
 
-@pytest.mark.parametrize(("password", "accepted"), [("right", True), ("hunter2", False)])
-def test_a_wrong_password_is_refused_and_reported(tmp_path, capsys, password, accepted):
+@pytest.mark.parametrize(("password", "status"), [("right", 0), ("hunter2", 2)])
+def test_a_wrong_password_is_refused_and_reported(tmp_path, capsys, password, status):
     (tmp_path / "password").write_text(password + "\n")
     login = ["--mqtt-user", "me", "--mqtt-password-file", str(tmp_path / "password")]
     with Mosquitto(tmp_path, {"me": "right"}) as broker:
         flags = ["--random", "4", "--duration", "2m", "--mqtt", broker.address, *login]
-        main(["emulate", *flags])
-    output = "".join(capsys.readouterr())
-    assert ("refused the user name or password" not in output) == accepted
-    assert "hunter2" not in output
+        assert main(["emulate", *flags]) == status
+    out, err = capsys.readouterr()
+    assert password not in out + err
+    if status:
+        assert out == "" and err.count("\n") == 1 and "refused the user name or password" in err
+
+
+def test_a_node_says_that_its_password_was_refused(tmp_path):
+    login = {"broker": {"user": "me", "password": "hunter2"}}
+    with Mosquitto(tmp_path, {"me": "right"}) as broker, Site(broker.address, None, login) as site:
+        (line,) = site.run("2m").said("refused the user name or password")
+        assert "hunter2" not in line and "user name or password" in site.internet.refusal()
 
 
 @pytest.mark.parametrize(

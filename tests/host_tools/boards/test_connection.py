@@ -78,7 +78,7 @@ def test_a_file_that_is_no_port_and_a_board_without_micropython(
     monkeypatch.setattr(connection_module, "_ANSWER_S", 1)
     (tmp_path / "notes").write_text("")
     assert "does not open as a serial port" in bench.refusal("doctor", "--port", tmp_path / "notes")
-    assert "with `gridhead flash`" in bench.refusal("doctor", "--port", device, "--wait", 0)
+    assert "with `gridhead flash`" in bench.refusal("doctor", "--port", device, "--wait", "0m")
 
 
 def test_a_virtual_board_that_is_stopped_or_in_use(bench):

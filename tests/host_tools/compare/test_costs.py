@@ -119,7 +119,7 @@ def test_a_mistake_found_in_another_process_keeps_its_message():
         ("--period 5m", "--lifetime"),
         ("--plot out.bmp", ".png"),
         ("--csv no/such/folder.csv", "folder that exists"),
-        ("--csv LINE", "one of the inputs"),
+        ("--csv LINE", "also an input"),
         ("--random 5", "not both"),
         ("--lifetime --epoch 2m", "epoch"),
         ("--lifetime --gateway nobody", "'nobody'"),

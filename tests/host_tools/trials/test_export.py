@@ -153,7 +153,7 @@ def test_mistakes_get_one_line_and_cost_no_file(path, export, monkeypatch, flags
 
 
 def test_a_failure_in_mid_export_keeps_the_older_file(tmp_path, export):
-    path, old = record(tmp_path / "far.db", MESSAGES, site(x=1e12)), tmp_path / "old.geojson"
+    path, old = record(tmp_path / "far.db", MESSAGES, site(x=1e9)), tmp_path / "old.geojson"
     old.write_text("precious")
     assert "lies outside" in export(path, "-o", old, "--crs", "EPSG:32611", code=2).err
     assert old.read_text() == "precious" and len(list(tmp_path.iterdir())) == 2

@@ -69,6 +69,17 @@ def test_a_message_is_acknowledged_only_once_it_is_committed(tmp_path):
             assert [json.loads(a.payload)["seq"] for a in wait_until(source.take)] == [2]
 
 
+def test_once_it_knows_its_site_it_no_longer_asks_for_every_sites_messages(tmp_path):
+    with Mosquitto(tmp_path) as mosquitto:
+        address = Broker(mosquitto.host, mosquitto.port)
+        with MqttSource.open(address, None, "monitor"):
+            pass
+        with MqttSource.open(address, "farm", "monitor") as source:
+            source.client.publish("gridhead/other/a/reading", b"theirs", qos=1)
+            source.client.publish("gridhead/farm/a/reading", b"ours", qos=1)
+            assert [arrival.payload for arrival in wait_until(source.take)] == [b"ours"]
+
+
 def test_bad_messages_are_counted_and_a_broker_outage_is_ridden_out(tmp_path):
     with (
         Mosquitto(tmp_path, persistence=True) as broker,
@@ -86,6 +97,7 @@ def test_bad_messages_are_counted_and_a_broker_outage_is_ridden_out(tmp_path):
         assert (counted["malformed"], counted["oversized"]) == (1, 1)
         errors = running.stop()
     assert errors.count("skipped a message") == 2 and "Traceback" not in errors
+    assert errors.count("lost the broker") == 1
 
 
 def line(message):
@@ -146,9 +158,10 @@ def test_the_demonstration_needs_one_command():
         (["--view"], "no recording"),
         (["--view", "--db", "notes.txt"], "not a recording"),
         (["--demo", "--db", "notes.txt"], "name a new file"),
-        (["--port", "absent"], "cannot open absent"),
+        (["--port", "absent"], "there is no port absent"),
         (["--port", "x", "--db", "nowhere/a.db"], "folder that exists"),
         (["--port", "x", "--range", "10"], "no layout"),
+        (["--port", "x", "--mqtt-user", "me"], "needs a broker"),
         (["--port", "x", "--speed", "2"], "add --demo"),
         (["--demo", "--listen", "eighty"], "not PORT or HOST:PORT"),
         (["--demo", "--low-battery", "20"], "share from 0 to 1"),
@@ -161,6 +174,15 @@ def test_mistakes_get_one_line(tmp_path, monkeypatch, capsys, flags, complaint):
     (said,) = capsys.readouterr().err.splitlines()
     assert complaint in said
     assert (tmp_path / "notes.txt").read_text() == "precious\n" * 50
+    assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
+
+
+def test_a_refused_start_keeps_a_recording_that_was_there(tmp_path):
+    with store_at(tmp_path / "site.db") as store:
+        client_id = store.client_id
+    assert main(["monitor", "--listen", "0", "--port", "x", "--db", str(tmp_path / "site.db")]) == 2
+    with store_at(tmp_path / "site.db") as store:
+        assert store.client_id == client_id
 
 
 def test_a_port_in_use_is_explained(capsys):

@@ -106,7 +106,13 @@ def test_history_lists_changes_and_not_every_status(path):
     ],
 )
 def test_odd_requests(path, route, code):
-    assert client(path).get(route).status_code == code
+    response = client(path).get(route)
+    assert response.status_code == code and ("error" in response.json) == (code != 200)
+
+
+def test_only_get_is_answered(path):
+    response = client(path).post("/api/state")
+    assert response.status_code == 405 and "GET" in response.json["error"]
 
 
 @pytest.mark.parametrize(

@@ -102,6 +102,9 @@ def test_weak_spots_are_named(survey):
     assert found["single_points"] == {"gate": ["a", "b", "bridge", "far"], "bridge": ["far"]}
     assert "node bridge is needed by 1 (far)" in survey(reports(layout, heard), layout)
     assert survey(reports(layout, heard, (0, 4)), layout, "--json")["single_points"] == {}
+    assert "the nodes that reach a gateway survive" in survey(
+        reports(layout, heard, (0, 4)), layout
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
