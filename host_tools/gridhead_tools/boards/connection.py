@@ -2,6 +2,7 @@
 
 import ast
 import io
+import socket
 import struct
 import time
 from base64 import b64encode
@@ -163,11 +164,18 @@ def _open(port: str, deadline: float) -> SerialTransport:
     """Just after it appears, a port may be forbidden or busy for a moment, so any error waits."""
     while True:
         with suppress(TransportError, OSError, ValueError, TypeError):
-            return SerialTransport(port, timeout=_ANSWER_S)
+            return _without_delay(SerialTransport(port, timeout=_ANSWER_S))
         if time.monotonic() > deadline or "://" in port:
             check_port(port)
             raise UserError(f"{port} opens only now and then; check the cable, and try again")
         time.sleep(0.2)
+
+
+def _without_delay(transport: SerialTransport) -> SerialTransport:
+    """pyserial leaves Nagle's algorithm on for socket://, which holds up each command 40 ms."""
+    if network := getattr(transport.serial, "_socket", None):
+        network.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return transport
 
 
 def _knock(transport: SerialTransport) -> bool:

@@ -3,6 +3,7 @@ import time
 from types import SimpleNamespace
 
 import pytest
+from mpremote import transport_serial
 from serial.urlhandler import protocol_socket
 
 from gridhead_emulator.micropython import compiled_firmware
@@ -13,6 +14,17 @@ from tests.host_tools.boards.bench import Bench
 def no_pause_on_close(monkeypatch):
     """pyserial waits 0.3 s after it closes a socket, and these tests close hundreds."""
     monkeypatch.setattr(protocol_socket, "time", SimpleNamespace(time=time.time, sleep=float))
+
+
+@pytest.fixture(autouse=True)
+def prompt_polling(monkeypatch):
+    """mpremote looks for an answer every 10 ms, and a virtual board gives thousands sooner."""
+
+    def sleep(seconds):
+        time.sleep(0.002 if seconds == 0.01 else seconds)
+
+    quick = SimpleNamespace(monotonic=time.monotonic, sleep=sleep)
+    monkeypatch.setattr(transport_serial, "time", quick)
 
 
 @pytest.fixture
