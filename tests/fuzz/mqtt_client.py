@@ -5,16 +5,8 @@
 Nothing may raise, no command may be obeyed, and every table must stay within its bound.
 """
 
-import sys
-
-import atheris
-
-with atheris.instrument_imports(include=["gridhead"]):
-    from tests.firmware.internet.hostile import survive
-
-    survive(b"\0")  # the driver imports most of itself lazily
-    survive(b"\2{}")
+from tests.firmware.internet.hostile import sound_inputs, survive
+from tests.fuzz.nodes import fuzz
 
 if __name__ == "__main__":
-    atheris.Setup(sys.argv, survive)
-    atheris.Fuzz()
+    fuzz(survive, sound_inputs(), max_bytes=2000)

@@ -1,4 +1,4 @@
-"""What the fuzzers of a running node share. Only `fuzz` needs atheris; tests use the rest."""
+"""What the firmware's fuzzers share. Only `fuzz` needs atheris; tests use the rest."""
 
 import gc
 import json
@@ -10,11 +10,15 @@ from types import FunctionType
 from gridhead_emulator import Layout, Network, Place, Settings
 from gridhead_emulator.stress.health_audit import HealthAudit
 
+_METRES = (0, 40, 120)  # two share an anchor, and the third needs a relay
+_EACH_KIND_OF_VALUE = {"f": 1.5, "i": 7, "b": True, "s": "dry"}
+
 
 def small_site(count, **settings):
     """A line of nodes, with the gateway at one end, whose election takes about three seconds."""
-    layout = Layout([Place(str(n + 1), 70 * n, 0) for n in range(count)], 100)
-    network = Network(layout, Settings(refine_rounds=2, gateways=("1",), **settings))
+    layout = Layout([Place(str(n + 1), x, 0) for n, x in enumerate(_METRES[:count])], 100)
+    settings = Settings(refine_rounds=2, gateways=("1",), **settings)
+    network = Network(layout, settings, sensors=lambda: _EACH_KIND_OF_VALUE)
     network.on_message(lambda time_s, message: json.dumps(message, allow_nan=False))
     # The emulator's books would make room for the billion readings that a fuzzed node claims.
     network._witness.took_readings = lambda *arguments: None
@@ -30,7 +34,7 @@ def run_unharmed(network, seconds):
     assert not alarms, alarms[0]
 
 
-def fuzz(check, seeds):
+def fuzz(check, seeds, max_bytes=600):
     import atheris
 
     folder = Path(tempfile.mkdtemp(prefix="gridhead-fuzz-"))
@@ -42,6 +46,7 @@ def fuzz(check, seeds):
         of_firmware = type(thing) is FunctionType and str(thing.__module__).startswith("gridhead.")
         if of_firmware and "<locals>" not in thing.__qualname__:
             atheris.instrument_func(thing)
-    options = [f"-artifact_prefix={folder}/", "-timeout=60", "-len_control=0", "-max_len=600"]
+    options = [f"-artifact_prefix={folder}/", "-timeout=60", "-len_control=0"]
+    options.append(f"-max_len={max_bytes}")
     atheris.Setup([sys.argv[0], *options, *sys.argv[1:], str(folder / "corpus")], check)
     atheris.Fuzz()
