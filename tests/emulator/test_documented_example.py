@@ -1,7 +1,9 @@
 import re
 from pathlib import Path
 
+import gridhead_emulator
 from gridhead_emulator import Network, random_layout
+from gridhead_emulator.faults import Faults
 from gridhead_emulator.scenario import parse_scenario
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -23,7 +25,9 @@ def test_the_example_scenario_is_valid():
     assert [event.action for event in events] == ["kill", "kill", "partition", "heal", "move"]
 
 
-def test_every_fault_is_documented():
+def test_every_export_method_and_fault_is_documented():
     page = (DOCS / "python-api.md").read_text()
-    names = [name for name in dir(Network(random_layout(1)).faults) if name[0] != "_"]
-    assert names and [name for name in names if f"`{name}(" not in page] == []
+    names = [*gridhead_emulator.__all__, *dir(Network), *dir(Faults)]
+    spans = re.findall(r"`([^`]+)`", re.sub(r"```.*?```", "", page, flags=re.DOTALL))
+    named = set(re.findall(r"\w+", " ".join(spans)))
+    assert [name for name in names if name[0] != "_" and name not in named] == []
