@@ -22,7 +22,7 @@ class Commands:
         self.argument = argument
         self.unheeded = False
 
-    def issue(self, sequence: int, action: int, target: int, argument: int, now: int = 0) -> bool:
+    def issue(self, sequence: int, action: int, target: int, argument: int) -> bool:
         """False for a command that is not newer than the last, or not in range."""
         if not (
             self.sequence < sequence <= 0x3FFFFFFF

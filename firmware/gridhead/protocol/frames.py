@@ -42,7 +42,7 @@ class Signer:
         self._inner = bytes(byte ^ 0x36 for byte in padded)
         self._outer = bytes(byte ^ 0x5C for byte in padded)
 
-    def digest(self, message: bytes) -> bytes:
+    def digest(self, message: "bytes | memoryview") -> bytes:
         # Joining the parts would cost a board more than hashing them.
         inner, outer = sha256(self._inner), sha256(self._outer)
         inner.update(message)

@@ -118,7 +118,7 @@ class Link:
 
     def is_authentic(self, frame: bytes) -> bool:
         """For a frame that is long enough to hold a tag."""
-        return self._digest(frame[:-TAG_BYTES]).startswith(frame[-TAG_BYTES:])
+        return self._digest(memoryview(frame)[:-TAG_BYTES]).startswith(frame[-TAG_BYTES:])
 
     def vouch(self, sender: int, frame: bytes, echo_at: int) -> bool:
         """Trust `sender` if its `frame` holds, at `echo_at`, a stamp recent enough."""

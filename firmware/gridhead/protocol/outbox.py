@@ -57,6 +57,12 @@ class Outbox(Stream):
             self.malformed += 1  # taken all the same, or it would block its stream for ever
         return True
 
+    def carry_all(self, offered: "list[Record]", now: int) -> int:
+        count = 0
+        while count < len(offered) and self.carry(offered[count], now):
+            count += 1
+        return count
+
     def confirm(self, count: int) -> None:
         """The oldest `count` messages have left the gateway."""
         done = add(self.position, min(count, len(self.queue)))

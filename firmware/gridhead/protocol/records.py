@@ -48,20 +48,28 @@ def pack_records(records: "list[Record]", tenths: int, room: int) -> "tuple[byte
     return b"".join(parts), len(parts)
 
 
-def unpack_records(data: bytes, at: int, end: int, tenths: int) -> "list[Record]":
+def unpack_records(
+    data: bytes, at: int, end: int, tenths: int, usual: bytes = b""
+) -> "list[Record]":
+    """Records with the `usual` schema share that object, to spare the heap."""
     records = []
-    schema = b""
+    room = -1  # for a body, beside the schema
     while at < end:
-        if at + _HEAD_BYTES > end:
+        body_at = at + _HEAD_BYTES
+        if body_at > end:
             raise ValueError("record cut short")
-        named, age, length = unpack_from(_HEAD, data, at)
-        at += _HEAD_BYTES + named
+        named = data[at]
         if named:
-            schema = data[at - named : at]
-        if not schema or at + length > end or len(schema) + length > MAX_CONTENT_BYTES:
+            is_usual = named == len(usual) and data.startswith(usual, body_at)
+            schema = usual if is_usual else data[body_at : body_at + named]
+            room = MAX_CONTENT_BYTES - named
+            body_at += named
+        length = data[at + _HEAD_BYTES - 1]
+        if length > room or body_at + length > end:
             raise ValueError("record malformed")
-        records.append((schema, (tenths - age) & MASK, data[at : at + length]))
-        at += length
+        time = tenths - unpack_from(">I", data, at + 1)[0] & MASK
+        at = body_at + length
+        records.append((schema, time, data[body_at:at]))
     return records
 
 

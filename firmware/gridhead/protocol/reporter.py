@@ -33,7 +33,10 @@ class Reporter:
         origin = self._origin(self.taken)
         room = records.MAX_CONTENT_BYTES - len(origin)
         schema, packed, refused = records.pack_values(values, room)
-        self._stream.keep((schema, self._stream.tenths(now), origin + packed))
+        stream = self._stream
+        if schema != stream.usual_schema:
+            stream.usual_schema = schema
+        stream.keep((stream.usual_schema, stream.tenths(now), origin + packed))
         return refused
 
     def set_links(self, links: list) -> None:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from gridhead.protocol.records import Record
 
 MAX_OWN = const(96)
-MAX_QUEUED = const(64)
+MAX_QUEUED = const(48)
 OWN_HEADROOM = const(8)  # so that children cannot crowd out the node's own readings
 
 
@@ -28,6 +28,7 @@ class Stream:
         self.position = 0  # of queue[0]
         self.committed = 0
         self.overflowed = 0
+        self.usual_schema = b""  # of the node's last reading; its records share the one object
         self._chance = chance
         self.last_tenths = 0
         self._counted_to = now
@@ -57,6 +58,14 @@ class Stream:
             return False
         self.queue.append(record)
         return True
+
+    def carry_all(self, offered: "list[Record]", now: int) -> int:
+        """Queue as many of the first records as there is room for. Gives their number."""
+        room = MAX_QUEUED - len(self.queue)
+        if room < len(offered):
+            offered = offered[: max(0, room)]
+        self.queue += offered
+        return len(offered)
 
     def queue_own(self) -> None:
         own, ends, queue = self.own, self.own_ends, self.queue

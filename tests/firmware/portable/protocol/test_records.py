@@ -5,7 +5,7 @@ from gridhead.protocol.chance import Chance
 from gridhead.protocol.outbox import MAX_ORIGINS, MAX_WAITING, Outbox
 from gridhead.protocol.reporter import Reporter
 from gridhead.protocol.schedule import Schedule
-from gridhead.protocol.stream import MAX_OWN, Stream
+from gridhead.protocol.stream import MAX_OWN, MAX_QUEUED, Stream
 from tests.firmware.portable.configs import config, message_of
 
 
@@ -60,6 +60,28 @@ def test_names_go_once_in_a_frame():
     packed, count = records.pack_records(stream.own, 0, 219)
     assert packed.count(b"temperature") == 1 and count == 7
     assert records.unpack_records(packed, 0, len(packed), 0) == stream.own[:7]
+
+
+def test_like_records_share_one_schema_in_the_heap():
+    stream, reporter = sensor_node()
+    for name in ("humid", "humidity", "humidity"):
+        reporter.add_reading({name: 1}, 0)
+    usual = stream.usual_schema
+    packed, _ = records.pack_records(stream.own[::-1], 0, 219)
+    for known in (usual, stream.own[0][0]):
+        assert records.unpack_records(packed, 0, len(packed), 0, known) == stream.own[::-1]
+    carried = records.unpack_records(packed, 0, len(packed), 0, usual)
+    assert [record[0] is usual for record in stream.own + carried] == [0, 1, 1, 1, 1, 0]
+
+
+def test_a_relay_and_a_gateway_take_the_first_records_that_fit():
+    offered = [reading(n + 1) for n in range(100)]
+    for stream, limit in ((sensor_node()[0], MAX_QUEUED), (gateway_outbox(), MAX_WAITING)):
+        assert stream.carry_all(offered[:5], 0) == 5
+        assert stream.carry_all(offered[5:], 0) == limit - 5
+        stream.queue.append(offered[limit])  # as a reading of its own may be
+        assert stream.carry_all(offered[limit + 1 :], 0) == 0
+        assert stream.queue == offered[: limit + 1]
 
 
 def test_records_cut_short_are_refused():
