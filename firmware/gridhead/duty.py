@@ -118,8 +118,9 @@ class Duty:
                 self._collect_at = now
                 # A recording must not redirect what is sent to a node that is trusted.
                 link = self._node.link
-                if sender not in link.trusted or link.accepted is frame:
-                    radio.remember(sender)
+                proved = link.accepted is frame
+                if proved or sender not in link.trusted:
+                    radio.remember(sender, proved)
 
     def collect(self, now: int) -> int:
         """The radio's work while no election runs."""

@@ -34,7 +34,7 @@ def lasting_parts(duty: "Duty") -> tuple:
 
 
 def sleeping_parts(duty: "Duty", collector: "Collector") -> tuple:
-    return (duty, duty.sampler, collector, collector.route, collector.search)
+    return (duty, duty.sampler, collector, collector.route, collector.search, collector.scout)
 
 
 def save(node: "Node", duty: "Duty", sleeper: "Collector | None", spill: bool = False) -> bool:

@@ -106,10 +106,12 @@ class EspNowRadio:
         self.rssi = slots[2]
         return bytes(slots[1])  # the driver has set its length
 
-    def remember(self, number: int) -> None:
-        """The frame just received came from this node."""
+    def remember(self, number: int, proved: bool = True) -> None:
+        """The frame just received came from this node, or is a recording unless `proved`."""
         addresses = self._addresses
         if number not in addresses and len(addresses) == _MAX_ADDRESSES:
+            if not proved:
+                return
             addresses.clear()
         addresses[number] = bytes(self._slots[0])
 

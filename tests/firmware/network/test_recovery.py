@@ -152,7 +152,7 @@ def test_a_memo_that_cannot_be_read_is_discarded():
 def test_the_layout_of_the_memo_changes_only_with_its_version():
     duty = pair().run("30s").node("2").firmware.duty
     parts = memo.lasting_parts(duty) + memo.sleeping_parts(duty, duty.collector)
-    assert [len(part.KEPT) for part in parts] == [4, 6, 6, 5, 2, 9, 9, 5]
+    assert [len(part.KEPT) for part in parts] == [4, 6, 6, 5, 2, 8, 9, 5, 1]
 
 
 class Stop(BaseException):

@@ -52,7 +52,7 @@ class MqttRadio:
     def is_busy(self, now: int) -> bool:
         return False
 
-    def remember(self, number: int) -> None:
+    def remember(self, number: int, proved: bool = True) -> None:
         """A node's number names its topic, so there are no addresses to learn."""
 
     def send(self, frame: bytes, receiver: int = EVERYONE) -> None:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 MAX_CHILDREN = const(72)
 _MAX_MARKS = const(4)
-_MAX_MISSED = const(2)
+_MAX_MISSED = const(3)
 _LATE_MS = const(800)  # past its slot, a child is given up for this cycle
 _PROMISE_MS = const(1800)  # a child that will be back calls every second
 _NO_SESSION = const(-1)
@@ -58,9 +58,10 @@ class Children:
     def open_window(self, start: int, guard_ms: int, unsure_ms: int) -> None:
         latest_ms = 0
         crowded = self._route.crowding() > 1  # retries are further apart there
+        most_missed = _MAX_MISSED * self._route.patience()
         for number, child in list(self.table.items()):
             child.missed += 1
-            if child.missed > _MAX_MISSED + 1:
+            if child.missed > most_missed:
                 self.release(number)
             else:
                 weak_ms = 2 * _LATE_MS if crowded or self._route.is_weak(number) else 0
@@ -89,7 +90,9 @@ class Children:
         stream, route = self._stream, self._route
         flags, session, position, command = unpack_from(wire.DATA_FIELDS, frame, HEADER_BYTES)
         at = HEADER_BYTES + wire.DATA_BYTES
-        records = unpack_records(frame, at, len(frame) - TAG_BYTES, stream.tenths(now))
+        records = unpack_records(
+            frame, at, len(frame) - TAG_BYTES, stream.tenths(now), stream.usual_schema
+        )
         child = self.table.get(sender)
         if child is None:
             if len(self.table) == MAX_CHILDREN:
@@ -101,7 +104,7 @@ class Children:
             child.marks = []
         repeated = (child.received - position) & 0xFFFF
         known = session == child.session and repeated < 0x8000
-        taken = known and self._take(child, records[repeated:], now)
+        taken = known and self._take(child, records[repeated:] if repeated else records, now)
         self.early = self.early or not route.fresh
         child.missed = 0
         child.flags = flags
@@ -125,9 +128,7 @@ class Children:
     def _take(self, child: Child, records: list, now: int) -> bool:
         """True if there was room for all."""
         stream, marks = self._stream, child.marks
-        count = 0
-        while count < len(records) and stream.carry(records[count], now):
-            count += 1
+        count = stream.carry_all(records, now)
         if count:
             child.received = add(child.received, count)
             del marks[_MAX_MARKS - 1 :]

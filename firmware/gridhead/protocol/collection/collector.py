@@ -8,6 +8,7 @@ from gridhead.protocol import records
 from gridhead.protocol.collection import wire
 from gridhead.protocol.collection.children import Children
 from gridhead.protocol.collection.route import Route
+from gridhead.protocol.collection.scout import Scout
 from gridhead.protocol.collection.search import WINDOW_MS, Search
 from gridhead.protocol.collection.upstream import SILENT, Upstream
 from gridhead.protocol.commands import COMMAND_BYTES
@@ -42,7 +43,6 @@ _GRACE_MS = const(700)  # an orphan keeps its children this long
 _BUILD_MS = const(20000)  # for the tree to grow this far after an election
 _MAX_STALE = const(3)
 _LONG_LOST_MS = const(120000)
-_ALIGNED_MS = const(700)
 
 
 class Collector:
@@ -55,7 +55,6 @@ class Collector:
         "_open_at",
         "_guard_ms",
         "_newcomer",
-        "_scout_in",
     )
 
     def __init__(
@@ -75,18 +74,18 @@ class Collector:
         self._schedule = schedule
         self._stream = stream
         self._commands = commands
-        self._tell_gateway = reporter.tell
+        self._reporter = reporter
         self.route = route = Route(config, link, chance, schedule)
         self.children = Children(stream, route, commands, config.max_members)
         self.search = Search(link, chance, route, config.channel, config.follow_router)
         self.upstream = Upstream(link, chance, stream, route, commands)
+        self.scout = Scout(route, schedule, reporter)
         self.attached = config.gateway  # has heard from a gateway through its present parent
         self.idle = False  # needs no radio until the time that `step` gave
         self.changed = True  # the node's place in the tree may have; for the owner to clear
         self.rssi = self._slot_ms = self._head = self._stale = self._guard_ms = 0
         self._lag_ms = 0  # how long after its slot this node usually has the gateway's word
-        self._scout_in = 0  # cycles until it listens through one, for another network
-        self._newcomer = self._scouting = self._told_rival = False
+        self._newcomer = False
         self._open_at = self._awake_until = self._hold_until = now
         self._hold_limit = self._grace_until = now
 
@@ -114,7 +113,7 @@ class Collector:
         self._stream.restart()
         self._head = self.route.favourite
         if config.several_gateways and self._chance.below(2):
-            self._scout_in = 2 + self._chance.below(8)
+            self.scout.due_in = 2 + self._chance.below(8)
         if config.gateway:
             self.route.offer(4, now)
         elif cold:
@@ -173,15 +172,15 @@ class Collector:
 
     def overhear(self, frame: bytes, now: int) -> int:
         """A frame that the link did not let in. Gives its sender if that is worth an answer."""
-        link, route = self._link, self.route
+        link, route, scout = self._link, self.route, self.scout
         if len(frame) < HEADER_BYTES + TAG_BYTES:
             return 0
         kind, sender, receiver = unpack_from(">BHH", frame, 1)
         mine = receiver == self._config.number
-        scouting = self._scouting and route.fresh and diff(now, self._grace_until) > 0
+        scouting = scout.listening and scout.may_ask(now)
         if not (mine or kind == SEEK or scouting or not self.attached):
             return 0
-        if kind == HELLO or not link.is_authentic(frame):
+        if kind == HELLO or sender == link.number or not link.is_authentic(frame):
             return 0
         if kind in (SEEK, OFFER):
             # Only a stranger who can help or be helped: a challenge costs three frames.
@@ -192,10 +191,10 @@ class Collector:
                 link.challenge(sender, frame)
         elif not (mine and self.attached):
             if scouting:
-                self._grace_until = add(now, 100)
+                scout.asked(now)
                 self.search.seek(0, sender)
             self.search.overheard(sender, mine, now)
-        elif self._scouting and kind == CHALLENGE:
+        elif scout.listening and kind == CHALLENGE:
             self.search.seek(0, sender)
         if link.outgoing and diff(self._hold_limit, now) > 0:
             self.linger(_PARENT_LINGER_MS, now)  # a challenge is under way
@@ -215,11 +214,8 @@ class Collector:
             self._grace_until = now
         if diff(now, self._awake_until) > 0:
             self._awake_until = now
-        self._scouting = self._scout_in == 1
-        self._scout_in = max(0, self._scout_in - 1)
-        if self._scouting:
+        if self.scout.open_window(add(now, guard_ms + WINDOW_MS)):  # its own network comes first
             self.linger(cycle_ms, now)
-            self._grace_until = add(now, guard_ms + WINDOW_MS)  # its own network comes first
         self.children.open_window(schedule.start, guard_ms, cycle_ms // 25)
         if self._config.gateway:
             route.wave = (route.wave + 1) & 0xFF
@@ -227,10 +223,8 @@ class Collector:
         elif self.attached:
             self._stale = 0 if route.fresh else self._stale + 1
             route.fresh = False
-            self.upstream.aloud = not schedule.always_on
-            if not self.upstream.is_unanswered():  # a short cycle must not hide a silent parent
-                self.upstream.open_window(add(schedule.start, self._slot_ms), guard_ms)
-            if self._stale >= _MAX_STALE:
+            self.upstream.next_cycle(add(schedule.start, self._slot_ms), guard_ms)
+            if self._stale >= _MAX_STALE * route.patience():
                 self._detach(50, 0, now)
         elif not route.parent:
             self.search.lost += 1
@@ -241,6 +235,7 @@ class Collector:
 
     def _plan_window(self) -> None:
         schedule = self._schedule
+        self.upstream.always_on = schedule.always_on
         self._guard_ms = guard_ms = 0 if self._config.gateway else schedule.guard_ms()
         if not self.attached:
             offset_ms = self._slot_ms - guard_ms - 200  # other branches have other slots
@@ -351,7 +346,7 @@ class Collector:
             self.route.offer(3 if self.on_backbone() else 1, now)
         long_lost = search.lost >= _LONG_LOST_MS // cycle_ms + 1
         if long_lost or self._newcomer:
-            self._tell_gateway(records.ELECTION, pack(records.ELECTION_FIELDS, 0, 0), now)
+            self._reporter.tell(records.ELECTION, pack(records.ELECTION_FIELDS, 0, 0), now)
         # Lost neighbours ask once a cycle.
         if long_lost or search.channel != search.home:
             self.linger(cycle_ms + WINDOW_MS, now)
@@ -365,22 +360,14 @@ class Collector:
         if route.parent and not self.attached or not route.is_near(frame):
             return
         plan = unpack_from(wire.PLAN, frame, HEADER_BYTES + wire.POSITION_BYTES)
-        flags, _, _, root, _, _, elect_in_ms, _ = plan
-        if not self.attached:
-            if flags & wire.FRESH:
-                self.children.release(sender)
-            if sender not in self.children.table:
-                route.consider(sender, plan, now)
-                self.search.keep_asking(now)
-        elif flags & wire.FRESH and root != route.root and elect_in_ms > 0:
-            # Of two networks, the one whose gateway has the higher number falls in with the other.
-            if abs(elect_in_ms - diff(self._schedule.elect_at, now)) < _ALIGNED_MS:
-                return
-            if root > route.root:
-                route.offer(1, now)
-            elif not self._told_rival:
-                request = pack(records.ELECTION_FIELDS, root, elect_in_ms)
-                self._told_rival = self._tell_gateway(records.ELECTION, request, now)
+        if self.attached:
+            self.scout.compare(plan, now)
+            return
+        if plan[0] & wire.FRESH:
+            self.children.release(sender)
+        if sender not in self.children.table:
+            route.consider(sender, plan, now)
+            self.search.keep_asking(now)
 
     def _take_seek(self, sender: int, frame: bytes, now: int) -> None:
         route = self.route

@@ -134,6 +134,10 @@ class Route:
         """1 among few neighbours, and more among many, who must each say less."""
         return 1 + len(self._link.trusted) // _CROWD
 
+    def patience(self) -> int:
+        """Cycles that count as one before giving up: a crowd's calls can outlast a short one."""
+        return self.crowding() if self._schedule.always_on else 1
+
     def is_my_turn(self) -> bool:
         """In a crowd, a few will do for what any neighbour could do."""
         return not self._chance.below(self.crowding() ** 2)

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 SILENT = const(-1)  # from step: the parent has not answered in this cycle
 _MAX_TRIES = const(8)
 _ANSWER_MS = const(28)
-_MAX_TRIP_MS = const(150)
+_MAX_TRIP_MS = const(150)  # where the parent's window is short
+_MAX_TRIP_ALWAYS_ON_MS = const(1500)
 _CALL_EVERY_MS = const(1000)
 _FRESH_WITHIN_MS = const(4000)  # long enough for a node higher up to find a new parent
 _REFUSED_FOR_MS = const(1200)
@@ -40,7 +41,7 @@ class Upstream:
         self._stream = stream
         self._route = route
         self._commands = commands
-        self.aloud = True
+        self.always_on = self._is_leaf = False
         self.latency_ms = 0  # of the transport
         self._trip_ms = 0  # lately; it grows when the air is crowded
         self.open_window(0, 0)
@@ -53,6 +54,13 @@ class Upstream:
         self._tries = self._waits = self._first_count = self._last_count = self._sent = 0
         self._said_more = True
         self._answered = self.resting = False
+
+    def next_cycle(self, first_at: int, spread_ms: int) -> None:
+        """A call that is still open stays so: a short cycle must not hide a silent parent."""
+        if self._tries and not self.resting:
+            self._answered = False
+        else:
+            self.open_window(first_at, spread_ms)
 
     def step(self, flags: int, now: int) -> int:
         """Gives ms until the next step, 0 if this cycle's work is done, or SILENT."""
@@ -73,6 +81,8 @@ class Upstream:
         if self._route.fresh and not self._tries:
             if not flags & wire.MORE:
                 if not (stream.queue or self._said_more):
+                    # In a crowd, a new reading waits for the next cycle's call.
+                    self.resting = self._is_leaf and self._route.patience() > 1
                     return 0
             elif self._said_more and len(stream.queue) < _BATCH:
                 every_ms = _BATCH_MS if stream.queue else _CALL_EVERY_MS
@@ -80,9 +90,6 @@ class Upstream:
                 if wait_ms > 0:
                     return wait_ms
         return self._call(flags, now)
-
-    def is_unanswered(self) -> bool:
-        return bool(self._tries) and not (self._answered or self.resting)
 
     def round_trip_ms(self, count: int, session: int, now: int) -> int:
         """At most how long an ACK took; -1 unless it answers an open call, as no recording can."""
@@ -94,7 +101,8 @@ class Upstream:
         ):
             return -1
         trip_ms = diff(now, self._called_at if count == self._last_count else self._first_at)
-        self._trip_ms = (self._trip_ms + min(trip_ms, _MAX_TRIP_MS)) // 2
+        most_ms = _MAX_TRIP_ALWAYS_ON_MS if self.always_on else _MAX_TRIP_MS
+        self._trip_ms = (self._trip_ms + min(trip_ms, most_ms)) // 2
         return trip_ms
 
     def answered(self, moved: int, restarted: bool, now: int) -> None:
@@ -109,7 +117,10 @@ class Upstream:
         elif not self._route.fresh:
             self._pause(diff(now, self._patient_until) > _FRESH_WITHIN_MS, now)
         elif moved < self._sent:
-            self._pause(diff(now, self._moved_at) > _REFUSED_FOR_MS + self.latency_ms, now)
+            # A full relay needs the air more than its leaves do, and the next cycle is near.
+            gives_way = self.always_on and self._is_leaf and self._route.hops > 1
+            refused_ms = diff(now, self._moved_at)
+            self._pause(gives_way or refused_ms > _REFUSED_FOR_MS + self.latency_ms, now)
         else:
             self._waits = 0
 
@@ -127,6 +138,8 @@ class Upstream:
         self.resting = too_long
         self._waits = min(self._waits + 1, 4)
         pause_ms = 25 << self._waits
+        if self.always_on:
+            pause_ms = pause_ms * self._route.crowding() + self._trip_ms
         self._due = add(now, pause_ms + self._chance.below(pause_ms))
 
     def _call(self, flags: int, now: int) -> int:
@@ -147,14 +160,17 @@ class Upstream:
         position = stream.position & 0xFFFF
         head = pack(wire.DATA_FIELDS, flags, stream.session, position, self._commands.sequence)
         # The first call is broadcast: that is how a lost neighbour notices the window.
-        aloud = self.aloud and not (self._answered or self._tries)
+        aloud = not (self.always_on or self._answered or self._tries)
         link.send(DATA, head + packed, self._route.parent, aloud)
         self._said_more = bool(flags & wire.MORE)
+        self._is_leaf = bool(flags & wire.LEAF)
         self._called_at = now
         self._last_count = link.count
         self._tries += 1
         # Doubling, or the retries of many children would keep their parent too busy to answer.
         wait_ms = _ANSWER_MS + self.latency_ms + self._trip_ms
+        if self.always_on:  # nothing else empties a full channel, since no window ever closes
+            wait_ms += self._trip_ms * self._tries
         wait_ms += self._chance.below((16 << min(self._tries, 4)) * self._route.crowding())
         self._due = add(now, wait_ms)
         return wait_ms
