@@ -112,7 +112,7 @@ class Node:
     def drop_election(self) -> None:
         if self.election:
             self.election = None
-            unload("protocol.election", "solver")
+            unload("protocol.election")
 
     def reset(self, why: str) -> None:
         try:
@@ -141,6 +141,9 @@ class Node:
 
     def _elect(self, election: "Election", now: int) -> int:
         wait_ms = election.step(now)
+        if election.just_solved:
+            election.just_solved = False
+            unload("solver")
         self.work, election.work = election.work, 0
         self.rounds = election.rounds
         self.electing = not election.finished

@@ -7,7 +7,6 @@ from gridhead.compat import TYPE_CHECKING, const
 from gridhead.config import MAX_COST
 from gridhead.protocol.election.wire import DONE, FULL
 from gridhead.protocol.frames import HEADER_BYTES, TAG_BYTES
-from gridhead.solver import square
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -61,6 +60,8 @@ class Gathering:
 
     def solve(self) -> "tuple[int, int]":
         """This node's head in the best answer for the lists that came, and the work it took."""
+        from gridhead.solver import square  # needed for this one step, so not held before it
+
         self.clients = sorted(number for number, parts in self.lists.items() if all(parts))
         # Sorted clients come first, so that mates number the candidates alike and each client
         # keeps itself however many candidates there are.

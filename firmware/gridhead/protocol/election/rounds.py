@@ -41,6 +41,7 @@ class Election:
     ) -> None:
         self.head = 0  # in force: this node's own number if it is a head, 0 until first decided
         self.finished = False
+        self.just_solved = False  # for the owner to clear, once it has dropped the solver's code
         self.rounds = 0
         self.work = 0
         self._config = config
@@ -142,6 +143,7 @@ class Election:
     def _solve(self) -> None:
         self._handshake.aim, work = self._gathering.solve()
         self.work += work
+        self.just_solved = True
         self._enter(wire.REFINE if self._config.refine_rounds else wire.SETTLE)
 
     def _enter(self, phase: int) -> None:
