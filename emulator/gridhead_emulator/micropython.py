@@ -50,7 +50,7 @@ def micropython_environment(*libraries: Path) -> dict[str, str]:
     return os.environ | {"MICROPYPATH": ":".join([".frozen", *map(str, libraries)])}
 
 
-def compile_source(source: bytes, name: str) -> bytes:
+def compile_source(source: bytes, name: str, *options: str) -> bytes:
     """Bytecode for any chip. `name` is the relative path that tracebacks will show."""
     import mpy_cross
 
@@ -58,7 +58,7 @@ def compile_source(source: bytes, name: str) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "in.py").write_bytes(source)
         done = subprocess.run(
-            [mpy_cross.mpy_cross, "-s", name, "-o", "out.mpy", "in.py"],
+            [mpy_cross.mpy_cross, *options, "-s", name, "-o", "out.mpy", "in.py"],
             cwd=folder,
             capture_output=True,
             text=True,
@@ -95,9 +95,9 @@ def _compile_each(sources: Mapping[str, bytes]) -> dict[str, bytes]:
 
 
 def _compile_packed(sources: Mapping[str, bytes]) -> dict[str, bytes]:
-    # Tracebacks name the module and not the file: the board holds that string already.
+    # Tracebacks name the module, a string that the board holds already, and -O3 drops their lines.
     return {
-        name: compile_source(source, packing.module_name(name))
+        name: compile_source(source, packing.module_name(name), "-O3")
         for name, source in packing.pack(sources).items()
     }
 

@@ -1,34 +1,34 @@
 """Rewrites the firmware's source so that its bytecode takes less of a board's heap.
 
-MicroPython keeps every global and every name that it has loaded. So constants become their
-values, what serves only type checkers goes, and private names and parameters share a few short
-ones. Each statement stays on its line, so that a traceback still points into the real source.
+MicroPython keeps every module, global and name that it has loaded. So constants become their
+values, what serves only type checkers goes, modules are joined, and private names and parameters
+share a few short ones.
 """
 
 import ast
 from collections.abc import Mapping
 
-from gridhead_emulator.packing.constants import find_constants, inline_constants
+from gridhead_emulator.packing.bundles import FIRMWARE_BUNDLES, Bundles, Trees, bundle
+from gridhead_emulator.packing.constants import Constants, find_constants, inline_constants
 from gridhead_emulator.packing.names import Names
 
 Sources = Mapping[str, bytes]
 
 
-def pack(firmware: Sources) -> dict[str, bytes]:
+def pack(firmware: Sources, bundles: Bundles = FIRMWARE_BUNDLES) -> dict[str, bytes]:
     """The packed source of each module. Both are keyed by path, such as `gridhead/node.py`."""
-    trees = _parse(firmware)
-    constants = find_constants(trees)
+    trees, _ = _joined(firmware, bundles)
     names = Names(trees)
     for module, tree in trees.items():
-        inline_constants(tree, constants, constants[module])
         names.shorten(module, tree)
-    return dict(zip(firmware, map(_on_their_lines, trees.values()), strict=True))
+    return {path: ast.unparse(trees[module_name(path)]).encode() for path in firmware}
 
 
-def adapt(tests: Sources, firmware: Sources) -> dict[str, bytes]:
+def adapt(
+    tests: Sources, firmware: Sources, bundles: Bundles = FIRMWARE_BUNDLES
+) -> dict[str, bytes]:
     """Tests, rewritten to find the constants and private attributes of the packed firmware."""
-    trees = _parse(firmware)
-    constants = find_constants(trees)
+    trees, constants = _joined(firmware, bundles)
     names = Names(trees)
     adapted = {}
     for path, tree in zip(tests, _parse(tests).values(), strict=True):
@@ -42,11 +42,20 @@ def module_name(path: str) -> str:
     return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
-def _parse(sources: Sources) -> dict[str, ast.Module]:
+def _parse(sources: Sources) -> Trees:
     return {module_name(path): ast.parse(code, path) for path, code in sources.items()}
 
 
+def _joined(firmware: Sources, bundles: Bundles) -> tuple[Trees, Constants]:
+    trees = _parse(firmware)
+    constants = find_constants(trees)
+    for module, tree in trees.items():
+        inline_constants(tree, constants, constants[module])
+    return bundle(trees, bundles), constants
+
+
 def _on_their_lines(tree: ast.Module) -> bytes:
+    """So that a failed test's traceback points into its real source."""
     for node in _statements(tree):
         if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
             node.value.value = None  # a docstring, which alone could unparse to several lines

@@ -7,7 +7,7 @@ something may look for it by its spelling.
 import ast
 import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeGuard
 
 # Users call these from their sensors.py, perhaps with keywords.
@@ -23,7 +23,7 @@ class Names:
         fixed = self._keywords | {name for node in nodes for name in _spelled_out(node)}
         # Another object's private attribute may belong to any module.
         fixed |= {node.attr for node in nodes if _is_foreign(node)}
-        groups = [names - fixed for names in _private_names_by_family(trees)]
+        groups = [names - fixed for names in _private_names_by_scope(trees)]
         self._short: dict[str, str] = {}
         for name in sorted(set().union(*groups)):
             taken = {self._short.get(other) for group in groups if name in group for other in group}
@@ -56,21 +56,29 @@ class Names:
         _rename([n for n in [*required, *inside] if isinstance(n, ast.Name | ast.arg)], short)
 
 
-def _private_names_by_family(trees: Mapping[str, ast.Module]) -> list[set[str]]:
-    """Names that must stay apart: those of one module, and of modules joined by inheritance."""
+def _private_names_by_scope(trees: Mapping[str, ast.Module]) -> list[set[str]]:
+    """Names that must stay apart: a module's variables, and the attributes of related classes."""
+    classes = [node for tree in trees.values() for node in _classes(tree)]
+    defined = {node.name for node in classes}
     families: list[tuple[set[str], set[str]]] = []
-    defined = {node.name for tree in trees.values() for node in _classes(tree)}
-    for tree in trees.values():
-        classes = {node.name for node in _classes(tree)}
-        for base in (base for node in _classes(tree) for base in node.bases):
-            classes |= {ast.unparse(base).rpartition(".")[2]} & defined
-        names = {getattr(n, _FIELD[type(n)]) for n in ast.walk(tree) if type(n) in _FIELD}
-        names = set(filter(_PRIVATE.fullmatch, names))
-        for relatives in [family for family in families if family[0] & classes]:
+    for node in classes:
+        bases = {ast.unparse(base).rpartition(".")[2] for base in node.bases}
+        kin, names = {node.name} | bases & defined, _private(ast.walk(node))
+        for relatives in [family for family in families if family[0] & kin]:
             families.remove(relatives)
-            classes, names = classes | relatives[0], names | relatives[1]
-        families.append((classes, names))
-    return [names for _, names in families]
+            kin, names = kin | relatives[0], names | relatives[1]
+        families.append((kin, names))
+    scopes = [names for _, names in families]
+    for tree in trees.values():
+        methods = {method for node in _classes(tree) for method in node.body}
+        others = [n for n in ast.walk(tree) if not (n in methods or isinstance(n, ast.Attribute))]
+        scopes.append(_private(others))
+    return scopes
+
+
+def _private(nodes: Iterable[ast.AST]) -> set[str]:
+    names = {getattr(node, _FIELD[type(node)]) for node in nodes if type(node) in _FIELD}
+    return set(filter(_PRIVATE.fullmatch, names))
 
 
 def _classes(tree: ast.Module) -> list[ast.ClassDef]:
