@@ -1,6 +1,7 @@
 """What a frame costs a sensor node in time, and what the node holds in its heap."""
 
 import json
+import struct
 from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -9,6 +10,7 @@ from statistics import mean
 from gridhead.node import Node
 from gridhead.protocol import frames
 from gridhead.protocol.election.wire import COSTS
+from gridhead.protocol.stream import MAX_OWN
 from gridhead_emulator import Network
 from gridhead_emulator.layout import random_layout
 from gridhead_emulator.settings import Settings
@@ -16,6 +18,8 @@ from tests.benchmarks.playback import Recording
 from tests.benchmarks.wasm import FUEL_PER_MS
 
 NEIGHBOURS = 32
+SEEDS = (1, 2, 3, 4)
+TARGET_MS = 3
 KINDS = {COSTS: "COSTS"} | {
     getattr(frames, name): name for name in ("CHALLENGE", "HELLO", "SEEK", "OFFER", "DATA", "ACK")
 }
@@ -27,31 +31,40 @@ class Step:
     fuel: int = 0  # beyond its received frames
     collection: int = 0  # the fuel of the one after it
     sent: int = 0
-    received: list = field(default_factory=list)  # [kind, fuel]
+    received: list = field(default_factory=list)  # [kind, whether it is for this node, fuel]
     electing: bool = False
 
 
-def record(duration="12m", seed=1):
-    """A tape of each sensor node that has just that many neighbours."""
+def record(seed, outage=False):
+    """By number, a tape of each sensor node that has just that many neighbours."""
     layout = random_layout(100, degree=27, seed=seed)
+    gateway = layout.central()
     recordings = {
-        index: Recording()
+        index + 1: Recording()
         for index, near in enumerate(layout.neighbours)
-        if len(near) == NEIGHBOURS and index != layout.central()
+        if len(near) == NEIGHBOURS and index != gateway
     }
 
     def boot(board):
-        return recordings[board.index].boot(board) if board.index in recordings else Node(board)
+        recording = recordings.get(board.index + 1)
+        return recording.boot(board) if recording else Node(board)
 
     with Network(layout, Settings(period_s=60, epoch_s=420), seed=seed, firmware=boot) as network:
-        network.run(duration)
-    return list(recordings.values())
+        network.run("12m")
+        if outage:
+            busiest = max(recordings, key=lambda number: recordings[number].steps)
+            network.kill(layout.places[gateway].id)
+            network.run(60 * (MAX_OWN + 2))
+            network.revive(layout.places[gateway].id)
+            network.run("30m")
+            return {busiest: recordings[busiest]}
+    return recordings
 
 
-def steps_of(marks):
+def steps_of(number, recording):
     """A frame's fuel runs from the driver's handing it over until the node asks for the next."""
     steps, frame = [], None
-    for label, text, fuel in marks:
+    for label, text, fuel in recording.play():
         if label == "step":
             steps.append(Step(int(text)))
         elif not steps or label == "collect":
@@ -63,11 +76,12 @@ def steps_of(marks):
             assert not errors, "the node met an error, or left its tape"
         elif label == "return":
             if text:
-                frame = [int(text), 0]
+                kind, _, receiver = struct.unpack(">xBHH", bytes.fromhex(text))
+                frame = [kind, receiver == number, 0]
                 steps[-1].received.append(frame)
         else:
             if frame:
-                frame[1] += fuel
+                frame[2] += fuel
             else:
                 steps[-1].fuel += fuel
             if text == "recvinto" or label == "stepped":
@@ -80,8 +94,11 @@ def times_ms(nodes):
     """The time of each received frame by its kind, and of each step by what it did."""
     times = defaultdict(list)
     for step in (step for steps in nodes for step in steps):
-        for kind, fuel in step.received:
-            times[kind, f"{KINDS.get(kind, kind)} received"].append(fuel / FUEL_PER_MS)
+        for kind, mine, fuel in step.received:
+            how = "received"
+            if kind == frames.DATA:
+                how = "received, and its ACK made" if mine else "overheard"
+            times[kind, f"{KINDS.get(kind, kind)} {how}"].append(fuel / FUEL_PER_MS)
             times[256, "**any frame received**"].append(fuel / FUEL_PER_MS)
         if step.collection:
             times[258, "garbage collection"].append(step.collection / FUEL_PER_MS)
@@ -94,11 +111,17 @@ def times_ms(nodes):
 
 def _time_row(name, times):
     figures = (mean(times), times[len(times) * 95 // 100], times[-1])
-    return f"| {name} | {len(times)} | {' | '.join(f'{figure:.2f}' for figure in figures)} |"
+    within = mean(time <= TARGET_MS for time in times)
+    cells = " | ".join(f"{figure:.2f}" for figure in figures)
+    return f"| {name} | {len(times):,} | {cells} | {within:.1%} |"
 
 
 def _heap_row(name, sizes):
-    return f"| {name} | {min(sizes) / 1024:.1f} | {max(sizes) / 1024:.1f} |"
+    return f"| {name} | {_kb(min(sizes))} | {_kb(max(sizes))} |"
+
+
+def _kb(size):
+    return f"{size / 1024:.1f}"
 
 
 def _peak(steps, electing):
@@ -106,24 +129,25 @@ def _peak(steps, electing):
 
 
 def run() -> str:
-    nodes = [steps_of(recording.play()) for recording in record()]
+    nodes = [steps_of(*tape) for seed in SEEDS for tape in record(seed).items()]
+    cut_off = steps_of(*record(SEEDS[0], outage=True).popitem())
     return "\n".join(
         [
             "## A sensor node's time and heap",
             "",
-            f"The {len(nodes)} nodes with {NEIGHBOURS} neighbours in a random site of 100, in two",
-            "elections and 12 minutes of readings, played back on 32-bit MicroPython. Times are",
-            "estimated for a 160 MHz ESP32, without the radio driver's own. The",
-            "target for a received frame is 3 ms; its time includes signing any answer. A step is",
-            "shown less its received frames; the worst ones solve a square or load code.",
-            "A collection is of a 224 KB heap, and so takes longer than a board's.",
+            f"The {len(nodes)} nodes with {NEIGHBOURS} neighbours in {len(SEEDS)} random sites of",
+            "100, in two elections and 12 minutes of readings, played back on 32-bit MicroPython.",
+            "Times are estimated for a 160 MHz ESP32, without the radio driver's own. The target",
+            f"for a frame is {TARGET_MS} ms. A received frame's time includes making and signing",
+            "any answer. A step is shown less its received frames; the worst ones solve a square",
+            "or load code. A collection is of a 224 KB heap, and so takes longer than a board's.",
             "",
-            "| | count | mean ms | 95th percentile | worst |",
-            "|---|--:|--:|--:|--:|",
+            f"| | count | mean ms | 95th percentile | worst | within {TARGET_MS} ms |",
+            "|---|--:|--:|--:|--:|--:|",
             *(_time_row(name, times) for name, times in times_ms(nodes).items()),
             "",
             "The live heap between steps includes the code, and the ESP-NOW driver's buffer and",
-            "table. The target is 64 KB.",
+            "table. A reading holds the battery's voltage alone. The target is 64 KB.",
             "",
             "| live heap | least node, KB | greatest node, KB |",
             "|---|--:|--:|",
@@ -131,6 +155,9 @@ def run() -> str:
             _heap_row("peak while electing", [_peak(steps, True) for steps in nodes]),
             _heap_row("peak afterwards", [_peak(steps, False) for steps in nodes]),
             _heap_row("at the end", [steps[-1].heap for steps in nodes]),
+            "",
+            f"With the gateway off until every node holds {MAX_OWN} readings, and then on again,",
+            f"the first site's busiest such node peaks at {_kb(max(s.heap for s in cut_off))} KB.",
         ]
     )
 

@@ -39,9 +39,10 @@ class Part:
             self.driver[0] = bytearray(options["rxbuf"])
         if kind == "frame":
             slots, mac, frame = arguments[0], unhexlify(value[0]), unhexlify(value[1])
-            slots[0], slots[1][:], slots[2] = mac, frame, value[2]
-            self.driver.setdefault(mac, [0, 0])
-            value, label = len(frame), str(frame[1])
+            # The real driver hands out its table's key, and not a copy.
+            slots[0] = self.driver.setdefault(mac, [mac, 0])[0]
+            slots[1][:], slots[2] = frame, value[2]
+            value, label = len(frame), value[1][:12]
         elif kind == "bytes":
             value = unhexlify(value)
         elif kind == "part":
@@ -69,9 +70,12 @@ def main():
     for name in constants:
         setattr(Part, name, constants[name])
     names = constants = None
+    for name in ("espnow", "machine", "network", "os"):  # which the real `Board` imports
+        sys.modules[name] = Part
     yield
     empty = gc.mem_alloc()
     from gridhead import runner
+    from gridhead.drivers import board
     node = runner.Node(Part(""))
     for _ in range(steps):
         host.call("collect", "")
