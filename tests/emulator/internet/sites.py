@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from gridhead.node import Node
 from gridhead_emulator import Network
 from gridhead_emulator.layout import Layout, Place, random_layout
-from gridhead_emulator.lockstep.runtime import MicroPythonRuntime
+from gridhead_emulator.lockstep.runtime import AGENT_KB, MicroPythonRuntime
 from gridhead_emulator.settings import Settings
 from gridhead_tools.inputs import read_places
 from gridhead_tools.mqtt import Broker, connect
@@ -59,11 +59,11 @@ class Site(Network):
 
 @contextmanager
 def hundred_nodes(broker, heap_kb=160, seed=1):
-    """Only the gateway is a MicroPython process, with its heap capped."""
+    """Only the gateway is a MicroPython process. The cap on its heap includes the agent."""
     layout = random_layout(100, seed=seed)
     gateway = layout.central()
     settings = {"gateways": (layout.places[gateway].id,)}
-    with closing(MicroPythonRuntime([heap_kb] * 100)) as runtime:
+    with closing(MicroPythonRuntime([heap_kb - AGENT_KB] * 100)) as runtime:
 
         def boot(board):
             return runtime(board) if board.index == gateway else Node(board)
