@@ -2,7 +2,6 @@
 
 import multiprocessing
 import statistics
-import time
 
 from gridhead_emulator import Layout, Network, Settings, random_layout
 from gridhead_tools.inputs import read_links, read_places
@@ -27,7 +26,6 @@ def on_batteries(result):
 
 
 def day(name, layout, **options):
-    started = time.process_time()
     network = Network(layout, Settings(period_s=PERIOD_S), seed=1, **options)
     timely = []
     network.on_message(
@@ -39,8 +37,8 @@ def day(name, layout, **options):
     return (
         f"| {name} | {readings.taken:,} | {100 * readings.delivered / readings.taken:.3f}% "
         f"| {readings.lost:,} | {readings.repeats} | {100 * len(timely) / readings.taken:.2f}% "
-        f"| {statistics.median(shares):.2f}% / {statistics.mean(shares):.2f}% / {max(shares):.2f}% "
-        f"| {time.process_time() - started:.0f} s |"
+        f"| {statistics.median(shares):.2f}% / {statistics.mean(shares):.2f}% "
+        f"/ {max(shares):.2f}% |"
     )
 
 
@@ -103,8 +101,8 @@ def run():
         "hears, takes 1.85% of the readings.",
         "",
         "| network | taken | delivered | lost | twice | within two periods "
-        "| radio on: median / mean / most | CPU |",
-        "|---|--:|--:|--:|--:|--:|--:|--:|",
+        "| radio on: median / mean / most |",
+        "|---|--:|--:|--:|--:|--:|--:|",
         *(day(name, layout, loss=LOSS) for name, layout in sites.items()),
         day("intel_lab, measured links", sites["intel_lab"], links=links),
         "",

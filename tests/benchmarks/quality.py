@@ -1,6 +1,6 @@
 """The emulated firmware's cost over the exact optimum, beside LEACH and HEED.
 
-`--full` takes three seeds and adds melbourne_parking, for about 15 CPU-minutes in place of 3.
+It takes about 15 CPU-minutes. `--quick` takes 3, with one seed and without melbourne_parking.
 """
 
 import random
@@ -77,11 +77,9 @@ def row(*labels, ratios):
     return "| " + " | ".join([*labels, *(f"{ratio:.3f}" for ratio in ratios)]) + " |"
 
 
-def run(full=False) -> str:
-    seeds = FULL_SEEDS if full else range(1)
-    runs = (
-        "means of 3 seeds (one for melbourne_parking)" if full else "one seed (`--full` has three)"
-    )
+def run(quick=False) -> str:
+    seeds = range(1) if quick else FULL_SEEDS
+    runs = "one seed" if quick else "means of 3 seeds (one for melbourne_parking)"
     table = {}
     for name, layouts in families(seeds):
         table[name, "equal"] = mean_ratios(layouts)
@@ -113,4 +111,4 @@ def run(full=False) -> str:
 
 
 if __name__ == "__main__":
-    print(run(full="--full" in sys.argv))
+    print(run(quick="--quick" in sys.argv))
