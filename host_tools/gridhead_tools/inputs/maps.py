@@ -30,11 +30,11 @@ def read_json(source: str, text: str, kind: Kind, options: ReadOptions) -> Table
     _check_count(source, len(items), kind)
     if not any("geometry" in item for item in items):
         plain: list[Record] = [(_properties(item), ("", "")) for item in items]
-        return _table(source, "item", plain, False, kind, options)
+        return _table(source, "item", plain, False, options)
     records = [_feature(item) for item in items]
     if isinstance(document, dict) and document.get("crs") and options.units is None:
         records = _to_degrees(source, _field(document, "crs", "properties", "name"), records)
-    return _table(source, "feature", records, True, kind, options)
+    return _table(source, "feature", records, True, options)
 
 
 def read_xml(source: str, text: str, kind: Kind, options: ReadOptions) -> Table:
@@ -48,9 +48,9 @@ def read_xml(source: str, text: str, kind: Kind, options: ReadOptions) -> Table:
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2].lower()
     if root.tag == "gpx":
-        return _table(source, "waypoint", list(_waypoints(root)), True, kind, options)
+        return _table(source, "waypoint", list(_waypoints(root)), True, options)
     if root.tag in ("kml", "document", "folder"):
-        return _table(source, "placemark", list(_placemarks(source, root)), True, kind, options)
+        return _table(source, "placemark", list(_placemarks(source, root)), True, options)
     raise UserError(f"{source} is XML or HTML, but not GPX or KML; save it as CSV or one of those")
 
 
@@ -129,12 +129,7 @@ def _placemarks(source: str, root: Element) -> Iterator[Record]:
 
 
 def _table(
-    source: str,
-    row_word: str,
-    records: list[Record],
-    is_map: bool,
-    kind: Kind,
-    options: ReadOptions,
+    source: str, row_word: str, records: list[Record], is_map: bool, options: ReadOptions
 ) -> Table:
     points = [(n, fields, point) for n, (fields, point) in enumerate(records, 1) if point]
     if not points:

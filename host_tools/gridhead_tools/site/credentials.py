@@ -48,11 +48,11 @@ def _read_broker(directory: Path, site: Table) -> dict[str, Any]:
     table = site.table("broker", _BROKER_KEYS)
     ca = _read_certificates(directory, table) if table.text("ca_file", "") else ""
     broker = {
-        "host": _read_host(table, "host", ""),
+        "host": _read_host(table, "host"),
         "port": table.integer("port", 1, 65535, 8883 if ca else 1883),
         "ca": ca,
         "discovery": table.flag("discovery", True),
-        "ntp": _read_host(table, "ntp", ""),
+        "ntp": _read_host(table, "ntp"),
     }
     if "host" not in table and any(key in table for key in _BROKER_KEYS):
         table.refuse("host", 'give the broker\'s name or address, or "" for no broker')
@@ -61,8 +61,8 @@ def _read_broker(directory: Path, site: Table) -> dict[str, Any]:
     return broker if broker["host"] else {}
 
 
-def _read_host(table: Table, key: str, default: str) -> str:
-    host = table.text(key, default, 253)
+def _read_host(table: Table, key: str) -> str:
+    host = table.text(key, "", 253)
     if not _HOST.fullmatch(host):
         # Not echoed: an address pasted whole may hold a password.
         raise UserError(

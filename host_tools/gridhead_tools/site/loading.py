@@ -83,7 +83,7 @@ def load_site(directory: str | Path) -> Site:
     )
 
 
-def placeholder_layout(ids: tuple[str, ...], range_m: float = _PLACEHOLDER_RANGE_M) -> Layout:
+def _placeholder_layout(ids: tuple[str, ...], range_m: float) -> Layout:
     columns = math.ceil(math.sqrt(len(ids)))
     pitch = range_m * _PLACEHOLDER_PITCH
     places = [Place(node, i % columns * pitch, i // columns * pitch) for i, node in enumerate(ids)]
@@ -100,7 +100,7 @@ def _read_layout(directory: Path, table: Table) -> Layout:
         layout = Layout(read_places(path), table.number("range", 1e-3, 1e6))
     else:
         range_m = table.number("range", 1e-3, 1e6, _PLACEHOLDER_RANGE_M)
-        layout = placeholder_layout(_read_ids(table), range_m)
+        layout = _placeholder_layout(_read_ids(table), range_m)
     for place in layout.places:
         if not 0 < len(place.id.encode()) <= MAX_NAME_BYTES:
             key = "layout" if "layout" in table else "nodes"
