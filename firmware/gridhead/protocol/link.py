@@ -112,6 +112,13 @@ class Link:
             return 0
         return sender
 
+    def note_overheard(self, sender: int, frame: bytes) -> None:
+        """An authentic frame for another node counts as its sender's newest too, if it is."""
+        counter = frame[6:HEADER_BYTES]
+        if counter > self.trusted.get(sender, counter):
+            self.trusted[sender] = counter
+            self.accepted = frame
+
     def challenge(self, sender: int, frame: bytes) -> None:
         """Ask the sender of an authentic frame to prove that it is live."""
         self.send(CHALLENGE, stamp_of(frame) + b"\1", sender)

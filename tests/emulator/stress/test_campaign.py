@@ -13,6 +13,7 @@ ONCE_FAILED = {
     48: "a receiver that was deaf from its boot was left so for days",
     167: "a replay redirected the frames for a trusted node",
     176: "a replay redirected the frames for a node not yet known",
+    1685: "a lost node overheard its neighbours, but asked them at a recording's address",
 }
 
 

@@ -182,6 +182,7 @@ class Collector:
             return 0
         if kind == HELLO or sender == link.number or not link.is_authentic(frame):
             return 0
+        link.note_overheard(sender, frame)  # so that an address learnt from a recording is mended
         if kind in (SEEK, OFFER):
             # Only a stranger who can help or be helped: a challenge costs three frames.
             useful = self.attached if kind == SEEK else not (route.parent or route.best)

@@ -49,6 +49,17 @@ def test_a_stranger_is_trusted_after_a_challenge_and_each_frame_counts_once():
     assert (two.dropped["unproved"], two.dropped["replayed"]) == (1, 1)
 
 
+def test_an_overheard_frame_counts_once_and_wins_no_trust():
+    one, two, three = booted(1), booted(2), booted(3)
+    introduce(one, two)
+    older, newer = frame_from(one), frame_from(one, receiver=9)
+    for link in (two, three):
+        link.note_overheard(1, newer)
+    assert two.accepted is newer and not three.trusted
+    two.note_overheard(1, bytes(bytearray(newer)))
+    assert two.accepted is newer and two.open(older) == 0
+
+
 def test_any_changed_bit_drops_the_frame():
     one, two = booted(1), booted(2)
     introduce(one, two)
