@@ -1,7 +1,4 @@
-"""The `espnow` module, with the receive ring, limits and errors of the ESP32 port.
-
-It has no `peers_table`: the firmware never reads that, and keeping it would slow every frame.
-"""
+"""The `espnow` module, with the receive ring, limits and errors of the ESP32 port."""
 
 import math
 from collections import deque
@@ -134,7 +131,7 @@ class Driver:
                 self._wait(timeout_ms)
             return 0
         buffer = into[1]
-        mac, frame, rssi, time_s = self.ring.popleft()
+        mac, frame, rssi, time_s = entry = self.ring.popleft()
         size = len(frame)
         self._free += self._overhead + size
         if buffer is not self._buffer:
@@ -148,6 +145,7 @@ class Driver:
             buffer[:size] = frame
         board = self._board
         board.now += RECEIVED_FRAME_S
+        self._heard[mac] = entry
         into[0] = mac
         if len(into) >= 4:
             into[2] = rssi
@@ -164,6 +162,14 @@ class Driver:
 
     def stats(self) -> tuple[int, int, int, int, int]:
         return self._sent, self._responses, self._failures, self._received, self._dropped
+
+    @property
+    def peers_table(self) -> dict[bytes, list[int]]:
+        time = self._board.time
+        return {
+            mac: [rssi, math.trunc(time_s * time.ms_per_s + time.ticks_offset_ms)]
+            for mac, _, rssi, time_s in self._heard.values()
+        }
 
     # The rest is the emulator's side.
 
@@ -184,6 +190,7 @@ class Driver:
         self._sent = self._responses = self._failures = self._received = self._dropped = 0
         self._rxbuf = 2 * (self._overhead + self._max_bytes)
         self._timeout_ms = _DEFAULT_TIMEOUT_MS
+        self._heard: dict[bytes, Arrival] = {}
         self._shared: list[Any] = [None, bytearray(self._max_bytes)]
         self._buffer: Any = None  # the last one given to `recvinto`
         self._buffer_bytes = 0
