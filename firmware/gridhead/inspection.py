@@ -1,7 +1,5 @@
 """A node's state as plain data. Loaded only when someone asks."""
 
-from struct import unpack_from
-
 from gridhead.compat import TYPE_CHECKING
 from gridhead.protocol.link import MAX_TRUSTED
 
@@ -47,7 +45,7 @@ def _add_duty(duty: "Duty", report: dict) -> None:
 
     collector, stream = duty.collector, duty.stream
     counters, tables = report["counters"], report["tables"]
-    report["held"] = [unpack_from(">I", record[2], 6)[0] for record in stream.own]
+    report["held"] = [int.from_bytes(record[2][6:10], "big") for record in stream.own]
     report["overflowed"] = stream.overflowed
     report["period_s"] = duty.schedule.period_s
     report["command"] = duty.commands.sequence

@@ -2,8 +2,10 @@
 
 import pytest
 
+from gridhead.protocol.records import unpack_records
 from tests.fuzz import configuration, frames
 from tests.fuzz.configuration import SEALED_MEMO, STATE, TARGETS
+from tests.fuzz.nodes import small_site
 
 ON_THE_SENSOR = len(TARGETS)
 
@@ -33,6 +35,12 @@ def test_the_frame_fuzzer_would_notice_a_parser_that_raises(monkeypatch):
     monkeypatch.setattr("gridhead.protocol.collection.wire.DATA_BYTES", 0)
     with pytest.raises(AssertionError, match="swallowed"):
         frames.check(cut_data)
+
+
+def test_a_node_reports_on_a_reading_that_its_memo_cut_short():
+    node = small_site(2, period_s=10).run(15).devices[1].firmware
+    node.duty.stream.own = unpack_records(b"\1\0\0\0\0\0R", 0, 7, 0)
+    assert node.report()["held"] == [0]
 
 
 def test_an_answer_with_a_wild_time_cannot_send_a_node_to_sleep_past_its_watchdog():

@@ -45,7 +45,7 @@ def check(data):
         # No check could tell a wrong number under a good checksum, so the node need only boot.
         device.report = dict  # nor can the emulator's books make sense of such readings
         network.run(25)
-        assert device.steps > steps + 1
+        assert device.steps > steps + 1 and device.firmware.report()
     else:
         run_unharmed(network, 25)
 
