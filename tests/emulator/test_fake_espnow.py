@@ -49,6 +49,7 @@ def test_recvinto_fills_its_slots_and_reuses_a_shrunken_buffer():
         assert into[:3] == [PEER, frame, -61]
     assert radio.recvinto(into, 0) == 0
     assert into[3] == pytest.approx(1000, abs=5)  # when it arrived, a second after the boot
+    assert radio.peers_table == {PEER: [-61, into[3]]}
 
 
 @pytest.mark.parametrize(("version", "accepted"), [("1.28", False), ("1.29", True)])
