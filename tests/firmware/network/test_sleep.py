@@ -94,6 +94,16 @@ def test_a_node_that_hears_nobody_mostly_sleeps_and_is_found_again(period_s):
     assert site.result().problems() == [] and site.of_type("reading", "3")
 
 
+def test_one_missed_cycle_of_five_minutes_costs_no_election_and_no_cycle_awake():
+    site = Site(line(4), gateways=("1",), period_s=300, epoch_s=7200)
+    elections = count_elections(site)
+    site.run("28m").partition(["3", "4"])
+    site.run("5m").heal()
+    site.run("30m").assert_sound()
+    assert len(elections) == 1
+    assert all(node.radio_on < 0.03 for node in site.result().nodes[1:])
+
+
 def test_two_networks_that_meet_come_to_share_a_schedule():
     places = [Place(str(n + 1), 45 * n, 0) for n in range(12)]
     site = Site(Layout(places, 100), gateways=("1", "12"), period_s=20, epoch_s=300)

@@ -43,6 +43,7 @@ _GRACE_MS = const(700)  # an orphan keeps its children this long
 _BUILD_MS = const(20000)  # for the tree to grow this far after an election
 _MAX_STALE = const(3)
 _LONG_LOST_MS = const(120000)
+_LONG_LOST_CYCLES = const(3)  # until then, lost neighbours still listen in their slots
 
 
 class Collector:
@@ -345,7 +346,7 @@ class Collector:
         self._hold_until = add(now, _HOLD_MS)
         if self.on_backbone() or self.route.is_my_turn():
             self.route.offer(3 if self.on_backbone() else 1, now)
-        long_lost = search.lost >= _LONG_LOST_MS // cycle_ms + 1
+        long_lost = search.lost >= max(_LONG_LOST_MS // cycle_ms + 1, _LONG_LOST_CYCLES)
         if long_lost or self._newcomer:
             self._reporter.tell(records.ELECTION, pack(records.ELECTION_FIELDS, 0, 0), now)
         # Lost neighbours ask once a cycle.
