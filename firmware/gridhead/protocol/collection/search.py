@@ -89,7 +89,7 @@ class Search:
         asked.append(sender)
         route = self._route
         if not route.best and (again or route.is_my_turn()):
-            self.seek(0, sender)  # unicast, so that the hardware retries it
+            self.seek(0, sender, again)  # unicast, so that the hardware retries it
         soon = add(now, 400)
         if diff(self._limit, soon) > 0:
             if diff(soon, self._until) > 0:
@@ -102,8 +102,9 @@ class Search:
         if diff(self._seek_at, now) > 900:
             self._seek_at = add(now, 600 + self._chance.below(300))
 
-    def seek(self, wanted: int, receiver: int) -> None:
-        if not self._link.busy:  # on crowded air, asking more only delays the answers
+    def seek(self, wanted: int, receiver: int, awaited: bool = False) -> None:
+        """On crowded air asking more only delays the answers, unless the receiver awaits it."""
+        if awaited or not self._link.busy:
             self._link.send(SEEK, self._route.position + pack(">H", wanted), receiver)
 
     def step(self, now: int) -> int:
