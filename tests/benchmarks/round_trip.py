@@ -40,7 +40,8 @@ def run() -> str:
             "seed. Errors are surveyed less true, over both directions of every link that a node "
             "used to reach its parent. Nodes elect every 10 minutes. In intel_lab, mote 5 sends "
             "nothing and mote 15 hangs on one link of 0.26, beside the firmware's limit of 0.25; "
-            "each is 1.85% of the readings.",
+            "each is 1.85% of the readings. A run ends just after an election, and readings that "
+            "are then still in transit count as not delivered.",
             "",
             "| links | minutes | in use | pdr bias | mean error | 95% within "
             "| RSSI error (dB) | delivered | in the replay |",

@@ -111,7 +111,7 @@ def _row(name, cases):
 
 def run() -> str:
     folder = compiled_firmware() / "gridhead/solver"
-    sizes = [f"{path.name} {path.stat().st_size}" for path in sorted(folder.glob("[!_]*.mpy"))]
+    exact, large = ((folder / f"{name}.mpy").stat().st_size for name in ("square", "primal_dual"))
     return "\n".join(
         [
             "## Solving a square",
@@ -125,7 +125,7 @@ def run() -> str:
             "|---|--:|--:|--:|--:|--:|",
             *(_row(name, [make(seed) for seed in SEEDS]) for name, make in FAMILIES.items()),
             "",
-            f"Bytes of bytecode: {', '.join(sizes)}.",
+            f"Bytes of bytecode: {exact:,}, and {large:,} more for large squares.",
         ]
     )
 
