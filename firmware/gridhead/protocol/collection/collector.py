@@ -79,7 +79,7 @@ class Collector:
         self.route = route = Route(config, link, chance, schedule)
         self.children = Children(stream, route, commands, config.max_members)
         self.search = Search(link, chance, route, config.channel, config.follow_router)
-        self.upstream = Upstream(link, chance, stream, route, commands)
+        self.upstream = Upstream(link, chance, schedule, stream, route, commands)
         self.scout = Scout(route, schedule, reporter)
         self.attached = config.gateway  # has heard from a gateway through its present parent
         self.idle = False  # needs no radio until the time that `step` gave
@@ -237,7 +237,6 @@ class Collector:
 
     def _plan_window(self) -> None:
         schedule = self._schedule
-        self.upstream.always_on = schedule.always_on
         self._guard_ms = guard_ms = 0 if self._config.gateway else schedule.guard_ms()
         if not self.attached:
             offset_ms = self._slot_ms - guard_ms - 200  # other branches have other slots

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gridhead.protocol.collection.route import Route
     from gridhead.protocol.commands import Commands
     from gridhead.protocol.link import Link
+    from gridhead.protocol.schedule import Schedule
     from gridhead.protocol.stream import Stream
 
 SILENT = const(-1)  # from step: the parent has not answered in this cycle
@@ -32,16 +33,18 @@ class Upstream:
         self,
         link: "Link",
         chance: "Chance",
+        schedule: "Schedule",
         stream: "Stream",
         route: "Route",
         commands: "Commands",
     ) -> None:
         self._link = link
         self._chance = chance
+        self._schedule = schedule
         self._stream = stream
         self._route = route
         self._commands = commands
-        self.always_on = self._is_leaf = False
+        self._is_leaf = False
         self.latency_ms = 0  # of the transport
         self._trip_ms = 0  # lately; it grows when the air is crowded
         self.open_window(0, 0)
@@ -101,7 +104,7 @@ class Upstream:
         ):
             return -1
         trip_ms = diff(now, self._called_at if count == self._last_count else self._first_at)
-        most_ms = _MAX_TRIP_ALWAYS_ON_MS if self.always_on else _MAX_TRIP_MS
+        most_ms = _MAX_TRIP_ALWAYS_ON_MS if self._schedule.always_on else _MAX_TRIP_MS
         self._trip_ms = (self._trip_ms + min(trip_ms, most_ms)) // 2
         return trip_ms
 
@@ -118,7 +121,7 @@ class Upstream:
             self._pause(diff(now, self._patient_until) > _FRESH_WITHIN_MS, now)
         elif moved < self._sent:
             # A full relay needs the air more than its leaves do, and the next cycle is near.
-            gives_way = self.always_on and self._is_leaf and self._route.hops > 1
+            gives_way = self._schedule.always_on and self._is_leaf and self._route.hops > 1
             refused_ms = diff(now, self._moved_at)
             self._pause(gives_way or refused_ms > _REFUSED_FOR_MS + self.latency_ms, now)
         else:
@@ -138,7 +141,7 @@ class Upstream:
         self.resting = too_long
         self._waits = min(self._waits + 1, 4)
         pause_ms = 25 << self._waits
-        if self.always_on:
+        if self._schedule.always_on:
             pause_ms = pause_ms * self._route.crowding() + self._trip_ms
         self._due = add(now, pause_ms + self._chance.below(pause_ms))
 
@@ -160,7 +163,7 @@ class Upstream:
         position = stream.position & 0xFFFF
         head = pack(wire.DATA_FIELDS, flags, stream.session, position, self._commands.sequence)
         # The first call is broadcast: that is how a lost neighbour notices the window.
-        aloud = not (self.always_on or self._answered or self._tries)
+        aloud = not (self._schedule.always_on or self._answered or self._tries)
         link.send(DATA, head + packed, self._route.parent, aloud)
         self._said_more = bool(flags & wire.MORE)
         self._is_leaf = bool(flags & wire.LEAF)
@@ -169,7 +172,7 @@ class Upstream:
         self._tries += 1
         # Doubling, or the retries of many children would keep their parent too busy to answer.
         wait_ms = _ANSWER_MS + self.latency_ms + self._trip_ms
-        if self.always_on:  # nothing else empties a full channel, since no window ever closes
+        if self._schedule.always_on:  # no window ever closes, so nothing else empties the channel
             wait_ms += self._trip_ms * self._tries
         wait_ms += self._chance.below((16 << min(self._tries, 4)) * self._route.crowding())
         self._due = add(now, wait_ms)
