@@ -8,12 +8,13 @@ from typing import Any
 
 from gridhead_emulator.durations import parse_duration
 from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import FARTHEST_M, Layout
+from gridhead_emulator.layout import Layout
 from gridhead_emulator.toml_table import Table, parse_toml, read_toml
 
 SCENARIO_VERSION = 1
 
 _ACTIONS = ("kill", "revive", "reboot", "move", "partition", "heal", "loss")
+_FARTHEST_M = 1e9
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def _read_events(table: Table, action: str, layout: Layout) -> list[Event]:
     except UserError:
         table.refuse("at", 'give the time since the start, such as "90s", "10m" or "6h"')
     if action == "move":
-        x, y = (table.number(axis, -FARTHEST_M, FARTHEST_M) for axis in "xy")
+        x, y = (table.number(axis, -_FARTHEST_M, _FARTHEST_M) for axis in "xy")
         return [Event(time_s, action, (node, x, y)) for node in _ids(table, action, layout)]
     for axis in "xy":
         if axis in table:

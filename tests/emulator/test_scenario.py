@@ -48,6 +48,7 @@ def test_each_action_happens_at_its_time(tmp_path):
         ("at = 1", "just one of"),
         ('at = 1, move = "a", x = 1', "y is missing"),
         ('at = 1, move = "a", x = nan, y = 1', "x cannot be nan"),
+        ('at = 1, move = "a", x = 2e9, y = 1', "x cannot be"),
         ('at = 1, kill = "a", x = 1', "only a move"),
         ("at = 1, loss = 30", "from 0 to 1"),
         ("at = 1, heal = false", "heal = true"),

@@ -22,6 +22,8 @@ from gridhead_tools.terminal import warn
 Installer = Callable[[str, Release, Choice], Outcome]
 """Sets up the board at one port."""
 
+_MAX_WAIT_S = 86400
+
 
 def progress(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
@@ -31,7 +33,7 @@ def add_port_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--port", help="such as /dev/ttyUSB0, COM3, or a virtual board's socket:// port")
     help_text = f"how long to try a board that does not answer (default {DEFAULT_WAIT_S:g}s)"
-    add("--wait", type=parse_duration, default=DEFAULT_WAIT_S, metavar="T", help=help_text)
+    add("--wait", type=_wait_s, default=DEFAULT_WAIT_S, metavar="T", help=help_text)
     add("--json", action="store_true", help="print the result as one JSON object")
 
 
@@ -138,3 +140,13 @@ def _warn_about(site: Site) -> None:
             f"to a real board, the broker {host} is the board itself; "
             "use this computer's address on the Wi-Fi network"
         )
+
+
+def _wait_s(text: str) -> float:
+    try:
+        seconds = parse_duration(text)
+    except UserError as error:  # argparse would hide the message of any ValueError
+        raise argparse.ArgumentTypeError(str(error)) from None
+    if seconds > _MAX_WAIT_S:
+        raise argparse.ArgumentTypeError("give at most 1d")
+    return seconds

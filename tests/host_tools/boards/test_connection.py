@@ -79,6 +79,8 @@ def test_a_file_that_is_no_port_and_a_board_without_micropython(
     (tmp_path / "notes").write_text("")
     assert "does not open as a serial port" in bench.refusal("doctor", "--port", tmp_path / "notes")
     assert "with `gridhead flash`" in bench.refusal("doctor", "--port", device, "--wait", "0m")
+    assert "at most 1d" in bench.refusal("doctor", "--port", device, "--wait", "25h")
+    assert "not a duration" in bench.refusal("doctor", "--port", device, "--wait", "soon")
 
 
 def test_a_virtual_board_that_is_stopped_or_in_use(bench):
