@@ -115,6 +115,17 @@ def test_the_watchdog_outlives_an_interrupt_and_a_soft_reset():
         wait_for(lambda: WATCHDOG_RESET in board.resets)
 
 
+def test_what_follows_an_interrupt_arrives_though_the_program_was_just_ending():
+    # Between a program and the REPL nothing handles Ctrl-C. This holds that moment open.
+    ending = "import micropython, time\nmicropython.kbd_intr(-1)\nprint('ending')\ntime.sleep(50)"
+    with virtual_board() as board:
+        put(board, {"main.py": ending})
+        boot(board, "ending")
+        with socket.create_connection(address(board)) as port:
+            port.sendall(b"\r\x03\rprint('answer', 6 * 7)\r")
+            assert wait_for(lambda: printed(board, "answer "), limit_s=20) == ["42"]
+
+
 @pytest.mark.parametrize("reset_on_connect", [False, True])
 def test_a_sleeping_board_hears_nothing_until_it_is_reset(reset_on_connect):
     with virtual_board(reset_on_connect=reset_on_connect) as board:

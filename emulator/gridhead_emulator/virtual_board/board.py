@@ -185,15 +185,17 @@ class VirtualBoard:
         if not self._mounted:
             cause = self.console[-1] if self.console else f"exit status {status}"
             raise UserError(f"MicroPython did not start ({cause}); check its installation")
+        waiting = self._typed  # a serial line's buffer outlives a soft reset
         if status == -signal.SIGINT:  # Ctrl-C came just as the program ended
             self._boot(SOFT_RESET, run_main=False)
+            self._typed = chip.typed_since_interrupt + waiting
         elif status < 0:
             self._boot(HARD_RESET)  # as after a panic
         else:
             self._port.write(b"MPY: soft reboot\r\n")
             in_raw_repl = self._in_raw_repl
             self._boot(SOFT_RESET, run_main=not in_raw_repl)
-            self._typed = b"\x01" if in_raw_repl else b""
+            self._typed = (b"\x01" if in_raw_repl else b"") + waiting
 
     def _boot(self, cause: int, run_main: bool = True) -> None:
         bite_at = self._bite_at

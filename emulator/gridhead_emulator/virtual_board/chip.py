@@ -17,6 +17,8 @@ from gridhead_emulator.micropython import micropython_command, micropython_envir
 
 FRAME, ACKNOWLEDGED, UNANSWERED = range(3)
 _RECORD = struct.Struct("B6sB250s")
+_INTERRUPT = b"\x03"
+_TERMINAL_BYTES = 65536  # more than one holds unread
 # Without the current folder, where a user's own machine.py would hide the board's.
 _START = "import sys; sys.path.remove(''); import _start"
 _MODULES = Path(__file__).parent / "on_board"
@@ -28,6 +30,7 @@ class Chip:
         self.events, event_writer = os.pipe()
         record_reader, self._records = os.pipe()
         self._unread = b""
+        self.typed_since_interrupt = b""  # to type again, if the interrupt ended the process
         _configure_terminal(device)
         environment = micropython_environment(_MODULES)
         environment.pop("HOME", None)  # or the REPL would keep its history there
@@ -58,9 +61,12 @@ class Chip:
 
     def write_console(self, typed: bytes) -> int:
         try:
-            return os.write(self.terminal, typed)
+            taken = os.write(self.terminal, typed)
         except OSError:
             return 0
+        recent = self.typed_since_interrupt + typed[:taken]
+        self.typed_since_interrupt = recent.rpartition(_INTERRUPT)[2][:_TERMINAL_BYTES]
+        return taken
 
     def read_events(self) -> list[list[Any]]:
         with suppress(BlockingIOError):
