@@ -1,7 +1,8 @@
 """How a node without a parent looks for one without emptying its battery.
 
 For some cycles it listens around its old slot; later it only asks briefly, which finds a gateway
-or a neighbour that has just recovered. At doubling intervals it listens for a whole cycle.
+or a neighbour that has just recovered. At doubling intervals it listens for a whole cycle, and
+then until the first neighbour that it overheard has called again.
 """
 
 from struct import pack
@@ -43,22 +44,24 @@ class Search:
         self._next_search = self._searches = 0
         self._has_slot = self._active = False
         self._until = self._limit = self._seek_at = self._hop_at = 0
-        self._gap_ms = self._home_ms = self._urgent = 0
+        self._gap_ms = self._home_ms = self._urgent = self._again_ms = 0
         self._asked: list[int] = []
 
     def found(self) -> None:
-        self.lost = self._searches = 0
+        self.lost = self._searches = self._again_ms = 0
         self.home = self.channel
         self._next_search = _FIRST_SEARCH
         self._has_slot = True
         self._active = False
 
     def open_window(self, guard_ms: int, cycle_ms: int, now: int) -> None:
+        self._again_ms = 0
         if self.lost >= self._next_search:
             self._next_search = self.lost + max(1, min(self.lost, _MAX_SEARCH_GAP))
             self._searches += 1
             self._active = self._active and self.channel != self.home
-            self.listen(cycle_ms + WINDOW_MS, now, _HOME_MS if self._searches & 1 else _DWELL_MS)
+            self._again_ms = cycle_ms + WINDOW_MS
+            self.listen(self._again_ms, now, _HOME_MS if self._searches & 1 else _DWELL_MS)
         elif self._has_slot and self.lost < _HOLDOVER_CYCLES and guard_ms < cycle_ms // 12:
             self.listen(2 * guard_ms + WINDOW_MS, now)
             # At first it asks so often that it catches a member even without overhearing it.
@@ -90,6 +93,10 @@ class Search:
         route = self._route
         if not route.best and (again or route.is_my_turn()):
             self.seek(0, sender, again)  # unicast, so that the hardware retries it
+        if self._again_ms:  # one collision must not cost the wait for the next search
+            self._until = add(now, self._again_ms)
+            self._limit = add(self._until, 2 * WINDOW_MS)
+            self._again_ms = 0
         soon = add(now, 400)
         if diff(self._limit, soon) > 0:
             if diff(soon, self._until) > 0:

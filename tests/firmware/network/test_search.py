@@ -1,0 +1,49 @@
+"""A node that has long been lost finds a sleeping neighbour, at a bounded cost."""
+
+import pytest
+
+from gridhead.protocol.frames import EVERYONE, SEEK
+from tests.firmware.network.sites import Site, line
+
+PERIOD_S = 30
+
+
+def long_lost(seed):
+    """Node 3's only neighbour is node 2, which is awake for some milliseconds a cycle."""
+    site = Site(line(3), {"seed": seed}, gateways=("1",), period_s=PERIOD_S).run("2m")
+    site.partition(["3"])
+    return site.run(PERIOD_S * 14)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lost_seek_costs_one_cycle_and_not_the_wait_for_the_next_search(seed):
+    site, spoilt_at = long_lost(seed), []
+
+    def spoil_the_first_chance(time_s, sender, frame):
+        aimed = frame[1] == SEEK and int.from_bytes(frame[4:6]) != EVERYONE
+        if sender == 2 and aimed and not spoilt_at:
+            spoilt_at.append(time_s)
+            site.partition(["3"])
+            site.at(time_s + 2, site.heal)
+
+    site.on_frame(spoil_the_first_chance)
+    site.heal()
+    site.run(PERIOD_S * 16)
+    [since_s] = spoilt_at
+    arrivals = [time_s for time_s, m in site.messages if m["node"] == "3" and time_s > since_s]
+    assert arrivals and arrivals[0] - since_s < 2 * PERIOD_S
+
+
+def test_a_node_that_hears_and_is_never_heard_searches_for_at_most_two_cycles_in_64():
+    site = long_lost(0)
+    site.heal()
+    site.faults.one_way("3", "2")
+
+    def radio_on_s():
+        return site.result().nodes[2].radio_on * site.now_s
+
+    site.run(PERIOD_S * 128)
+    before_s = radio_on_s()
+    site.run(PERIOD_S * 128)
+    asking_s = 128 * 0.3
+    assert 2 * PERIOD_S < radio_on_s() - before_s < 4 * (PERIOD_S + 2) + asking_s
