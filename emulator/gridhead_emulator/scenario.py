@@ -9,7 +9,7 @@ from typing import Any
 from gridhead_emulator.durations import parse_duration
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.layout import Layout
-from gridhead_emulator.toml_table import Table, parse_toml, read_toml
+from gridhead_emulator.toml_table import Table, read_toml
 
 SCENARIO_VERSION = 1
 
@@ -27,15 +27,8 @@ class Event:
 
 
 def load_scenario(path: str | PathLike[str], layout: Layout) -> list[Event]:
-    return _read_scenario(read_toml(Path(path)), Path(path), layout)
-
-
-def parse_scenario(text: str, path: Path, layout: Layout) -> list[Event]:
-    return _read_scenario(parse_toml(text, path), path, layout)
-
-
-def _read_scenario(values: dict[str, Any], path: Path, layout: Layout) -> list[Event]:
-    top = Table(path, values, ("version", "event"))
+    path = Path(path)
+    top = Table(path, read_toml(path), ("version", "event"))
     top.check_version(SCENARIO_VERSION)
     entries = top.get("event", [])
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):

@@ -10,28 +10,13 @@ from typing import Any, NoReturn
 
 from gridhead_emulator.durations import format_duration, parse_duration
 from gridhead_emulator.errors import UserError
+from gridhead_emulator.text_files import read_text
 
-MAX_TOML_BYTES = 1 << 20
+MAX_TOML_MB = 1
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_TOML_BYTES + 1)
-        # Too much is refused for its size, whatever character the cut has split.
-        text = content.decode("latin-1" if len(content) > MAX_TOML_BYTES else "utf-8-sig")
-    except OSError as error:
-        raise UserError(f"cannot read {path}: {error.strerror}; check the path") from None
-    except UnicodeDecodeError:
-        raise UserError(f"{path} is not UTF-8 text; save it again as UTF-8") from None
-    return parse_toml(text, path)
-
-
-def parse_toml(text: str, path: Path) -> dict[str, Any]:
-    if len(text) > MAX_TOML_BYTES:
-        raise UserError(
-            f"{path} is over {MAX_TOML_BYTES >> 20} MB; check that it is the right file"
-        )
+    text = read_text(path, MAX_TOML_MB)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

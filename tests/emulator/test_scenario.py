@@ -35,6 +35,12 @@ def test_each_action_happens_at_its_time(tmp_path):
     assert [chance for _, chance, _ in network.run(10).air.routes_from(0).values()] == [0.75]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_a_file_from_any_editor_is_read(tmp_path, encoding):
+    network = network_with(tmp_path, EVERY_ACTION.replace("\n", "\r\n").encode(encoding))
+    assert [device.alive for device in network.run(15).devices] == [False, False, True]
+
+
 @pytest.mark.parametrize(
     ("event", "complaint"),
     [
@@ -66,7 +72,8 @@ def test_a_bad_event_is_named(tmp_path, event, complaint):
         ("version = 2", "upgrade"),
         ("version = 1\n[event]\nat = 1", r"\[\[event\]\]"),
         ("version = ", "not valid TOML"),
-        (b"\xff\xfe", "UTF-8"),
+        ("# Küche".encode("cp1252"), "line 1 is not UTF-8"),
+        pytest.param("#" * 2**20 + "\n", "limit of 1 MB", id="too large"),
     ],
 )
 def test_a_bad_file_is_refused(tmp_path, text, complaint):

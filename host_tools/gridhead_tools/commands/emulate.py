@@ -12,7 +12,7 @@ from gridhead_emulator.durations import parse_duration
 from gridhead_emulator.fakes.board import MICROPYTHON_VERSIONS
 from gridhead_emulator.internet.address import EMBEDDED
 from gridhead_emulator.network import ELECTION_LIMIT_S, RUNTIMES
-from gridhead_emulator.scenario import Event, parse_scenario
+from gridhead_emulator.scenario import Event, load_scenario
 from gridhead_tools.inputs.arguments import (
     DEFAULT_PERIOD_S,
     add_layout_arguments,
@@ -22,7 +22,6 @@ from gridhead_tools.inputs.arguments import (
     links_from_arguments,
     whole_seconds,
 )
-from gridhead_tools.inputs.text import read_text
 from gridhead_tools.mqtt import (
     add_broker_arguments,
     broker_from_arguments,
@@ -176,7 +175,7 @@ def _settings(args: argparse.Namespace, base: Settings) -> Settings:
 def _events(args: argparse.Namespace, layout: Layout) -> list[Event]:
     events = []
     if args.scenario:
-        events = parse_scenario(read_text(args.scenario), args.scenario, layout)
+        events = load_scenario(args.scenario, layout)
     for text in args.kill:
         node_id, _, when = text.rpartition("@")
         if not node_id:

@@ -6,12 +6,13 @@ import zipfile
 from pathlib import Path
 
 from gridhead_emulator.errors import UserError
+from gridhead_emulator.text_files import MAX_FILE_MB, read_bytes
 from gridhead_tools.inputs.delimited import read_delimited
 from gridhead_tools.inputs.maps import read_json, read_xml
 from gridhead_tools.inputs.numbers import is_angle, is_number, split_pair
 from gridhead_tools.inputs.options import ReadOptions
 from gridhead_tools.inputs.table import HEADER_WITHIN_ROWS, Kind, Row, Table, quote
-from gridhead_tools.inputs.text import MAX_FILE_MB, decode_any, read_bytes
+from gridhead_tools.inputs.text import decode_any
 from gridhead_tools.terminal import listed
 
 _FORMATS = "save it as CSV, xlsx, GeoJSON, GPX or KML"
@@ -27,7 +28,8 @@ _OTHER_FORMATS = {
 
 def read_table(path: str | Path, kind: Kind, options: ReadOptions, columns_named: bool) -> Table:
     """At least one row of data, and the header if there is one."""
-    table = _read_rows(str(path), read_bytes(path), kind, options)
+    data = read_bytes(path, MAX_FILE_MB, "remove rows or columns")
+    table = _read_rows(str(path), data, kind, options)
     if not table.header and table.rows:
         _take_header(table, kind, options, columns_named)
         _drop_comments(table, options)

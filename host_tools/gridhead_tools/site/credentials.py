@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from gridhead_emulator.errors import UserError
+from gridhead_emulator.text_files import read_text
 from gridhead_emulator.toml_table import Table
 from gridhead_tools.inputs.certificates import certificates_in
-from gridhead_tools.inputs.text import read_text
 from gridhead_tools.site.files import SECRETS_FILE, read_table
 
 _BROKER_KEYS = ("host", "port", "ca_file", "discovery", "ntp")

@@ -4,8 +4,7 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
-from gridhead_emulator.toml_table import Table, parse_toml
-from gridhead_tools.inputs.text import read_text
+from gridhead_emulator.toml_table import Table, read_toml
 
 SITE_FILE = "site.toml"
 SECRETS_FILE = "secrets.toml"
@@ -18,7 +17,7 @@ SITE_VERSION = 1  # of site.toml and secrets.toml
 
 
 def read_table(path: Path, keys: Collection[str], secret: bool = False) -> Table:
-    values = parse_toml(read_text(path), path)
+    values = read_toml(path)
     # A newer file's unknown keys are not the user's mistake, so the version comes first.
     if isinstance(values.get("version"), int):
         Table(path, values, values).check_version(SITE_VERSION)

@@ -11,8 +11,8 @@ from pyproj import Geod, Transformer
 
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.layout import MAX_NODES, Costs, Layout, Place
+from gridhead_emulator.text_files import MAX_FILE_MB, read_text
 from gridhead_tools.inputs import ReadOptions, read_places
-from gridhead_tools.inputs.text import MAX_FILE_MB, read_text
 from gridhead_tools.solvers.exact import solve_exact
 from gridhead_tools.spreadsheet import plain_cell, safe_cell
 from tests.shared_data import LAYOUTS, data_file
