@@ -105,22 +105,25 @@ class Duty:
 
     def receive(self, sender: int, frame: bytes, now: int) -> None:
         """A frame that is not the election's; `sender` is 0 if the link did not let it in."""
-        collector, radio = self.collector, self._node.radio
-        if not collector:
+        if not self.collector:
             return
+        radio = self._node.radio
         if sender:
             self._collect_at = now
             radio.remember(sender)
-            collector.receive(sender, frame, radio.rssi, now)
+            self.collector.receive(sender, frame, radio.rssi, now)
         else:
-            sender = collector.overhear(frame, now)
+            sender = self.collector.overhear(frame, now)
             if sender:
                 self._collect_at = now
-                # A recording must not redirect what is sent to a node that is trusted.
-                link = self._node.link
-                proved = link.accepted is frame
-                if proved or sender not in link.trusted:
-                    radio.remember(sender, proved)
+                self._note_address(sender, frame)
+
+    def _note_address(self, sender: int, frame: bytes) -> None:
+        """A recording must not redirect what is sent to a node that is trusted."""
+        link = self._node.link
+        proved = link.accepted is frame
+        if proved or sender not in link.trusted:
+            self._node.radio.remember(sender, proved)
 
     def collect(self, now: int) -> int:
         """The radio's work while no election runs."""

@@ -93,18 +93,16 @@ class EspNowRadio:
                 self.restart()
 
     def receive(self) -> "bytes | None":
-        slots = self._slots
         try:
-            length = self._espnow.recvinto(slots, 0)
+            if not self._espnow.recvinto(self._slots, 0):
+                return None
         except (OSError, ValueError):
             # A ring that has lost its framing stays that way until ESP-NOW restarts.
             self.counters["radio_errors"] += 1
             self.restart()
             return None
-        if not length:
-            return None
-        self.rssi = slots[2]
-        return bytes(slots[1])  # the driver has set its length
+        self.rssi = self._slots[2]
+        return bytes(self._slots[1])  # the driver has set its length
 
     def remember(self, number: int, proved: bool = True) -> None:
         """The frame just received came from this node, or is a recording unless `proved`."""

@@ -11,6 +11,7 @@ from struct import pack, unpack_from
 from gridhead.compat import TYPE_CHECKING, const
 from gridhead.protocol.frames import (
     CHALLENGE,
+    ENVELOPE_BYTES,
     EVERYONE,
     FIRST_TRUSTED,
     FORMAT,
@@ -83,7 +84,7 @@ class Link:
 
         A HELLO may come from a sender that is not in `trusted`, and so may be a replay.
         """
-        if not HEADER_BYTES + TAG_BYTES <= len(frame) <= MAX_FRAME_BYTES:
+        if not ENVELOPE_BYTES <= len(frame) <= MAX_FRAME_BYTES:
             return self._drop("short")
         if frame[0] != FORMAT:
             return self._drop("foreign")
@@ -144,7 +145,7 @@ class Link:
 
     def _answer(self, sender: int, frame: bytes) -> None:
         """CHALLENGE: the receiver's stamp, then 1 if the sender still needs its own echoed."""
-        if len(frame) != HEADER_BYTES + STAMP_BYTES + 1 + TAG_BYTES:
+        if len(frame) != ENVELOPE_BYTES + STAMP_BYTES + 1:
             self._drop("short")
             return
         proved = self.vouch(sender, frame, HEADER_BYTES)

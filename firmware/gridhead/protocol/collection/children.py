@@ -127,13 +127,13 @@ class Children:
 
     def _take(self, child: Child, records: list, now: int) -> bool:
         """True if there was room for all."""
-        stream, marks = self._stream, child.marks
-        count = stream.carry_all(records, now)
+        marks = child.marks
+        count = self._stream.carry_all(records, now)
         if count:
             child.received = add(child.received, count)
             del marks[_MAX_MARKS - 1 :]
-            marks.append((child.received, stream.end()))
-        while marks and diff(stream.committed, marks[0][1]) >= 0:
+            marks.append((child.received, self._stream.end()))
+        while marks and diff(self._stream.committed, marks[0][1]) >= 0:
             child.committed = marks.pop(0)[0]
         return count == len(records)
 

@@ -16,6 +16,7 @@ from gridhead.protocol.frames import (
     ACK,
     CHALLENGE,
     DATA,
+    ENVELOPE_BYTES,
     HEADER_BYTES,
     HELLO,
     OFFER,
@@ -158,15 +159,14 @@ class Collector:
         kind = frame[1]
         if kind != DATA or not self.route.is_head:  # no child moves a head
             self.changed = True
-        size = len(frame) - HEADER_BYTES - TAG_BYTES
-        if kind == DATA and size >= wire.DATA_BYTES:
+        if kind == DATA and len(frame) >= ENVELOPE_BYTES + wire.DATA_BYTES:
             self._serve(sender, frame, now)
-        elif kind == ACK and size >= wire.ACK_BYTES + wire.PLAN_BYTES:
+        elif kind == ACK and len(frame) >= ENVELOPE_BYTES + wire.ACK_BYTES + wire.PLAN_BYTES:
             if sender == self.route.parent:
                 self._take_answer(frame, rssi, now)
-        elif kind == OFFER and size >= wire.POSITION_BYTES + wire.PLAN_BYTES:
+        elif kind == OFFER and len(frame) >= ENVELOPE_BYTES + wire.POSITION_BYTES + wire.PLAN_BYTES:
             self._take_offer(sender, frame, now)
-        elif kind == SEEK and size >= wire.POSITION_BYTES + 2:
+        elif kind == SEEK and len(frame) >= ENVELOPE_BYTES + wire.POSITION_BYTES + 2:
             self._take_seek(sender, frame, now)
         elif kind <= ACK:  # later kinds are for later versions
             raise ValueError("frame cut short")
@@ -174,7 +174,7 @@ class Collector:
     def overhear(self, frame: bytes, now: int) -> int:
         """A frame that the link did not let in. Gives its sender if that is worth an answer."""
         link, route, scout = self._link, self.route, self.scout
-        if len(frame) < HEADER_BYTES + TAG_BYTES:
+        if len(frame) < ENVELOPE_BYTES:
             return 0
         kind, sender, receiver = unpack_from(">BHH", frame, 1)
         mine = receiver == self._config.number
