@@ -1,6 +1,5 @@
 """What a frame costs a sensor node in time, and what the node holds in its heap."""
 
-import json
 import struct
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -27,7 +26,7 @@ KINDS = {COSTS: "COSTS"} | {
 
 @dataclass
 class Step:
-    heap: int  # live before it
+    heap: int  # live before it; 0 unless garbage is collected before each
     fuel: int = 0  # beyond its received frames
     collection: int = 0  # the fuel of the one after it
     sent: int = 0
@@ -61,10 +60,13 @@ def record(seed, outage=False):
     return recordings
 
 
-def steps_of(number, recording):
+def steps_of(number, recording, collect_each_step):
     """A frame's fuel runs from the driver's handing it over until the node asks for the next."""
-    steps, frame = [], None
-    for label, text, fuel in recording.play():
+    steps, frame, called = [], None, ""
+    arrivals = iter(recording.frames())
+    for label, text, fuel in recording.play(collect_each_step):
+        called = text if label == "call" else called
+        arrived = label == "return" and called == "recvinto" and next(arrivals)
         if label == "step":
             steps.append(Step(int(text)))
         elif not steps or label == "collect":
@@ -72,11 +74,10 @@ def steps_of(number, recording):
         elif label == "collected":
             steps[-1].collection = fuel
         elif label == "state":
-            steps[-1].electing, errors = json.loads(text)
-            assert not errors, "the node met an error, or left its tape"
+            steps[-1].electing = bool(text)
         elif label == "return":
-            if text:
-                kind, _, receiver = struct.unpack(">xBHH", bytes.fromhex(text))
+            if arrived:
+                kind, _, receiver = struct.unpack_from(">xBHH", arrived)
                 frame = [kind, receiver == number, 0]
                 steps[-1].received.append(frame)
         else:
@@ -109,11 +110,12 @@ def times_ms(nodes):
     return {name: sorted(values) for (_, name), values in sorted(times.items())}
 
 
-def _time_row(name, times):
+def _time_row(name, times, just_collected):
     figures = (mean(times), times[len(times) * 95 // 100], times[-1])
     within = mean(time <= TARGET_MS for time in times)
     cells = " | ".join(f"{figure:.2f}" for figure in figures)
-    return f"| {name} | {len(times):,} | {cells} | {within:.1%} |"
+    slowed = f"{mean(just_collected):.2f} | {just_collected[-1]:.2f}"
+    return f"| {name} | {len(times):,} | {cells} | {within:.1%} | {slowed} |"
 
 
 def _heap_row(name, sizes):
@@ -129,8 +131,11 @@ def _peak(steps, electing):
 
 
 def run() -> str:
-    nodes = [steps_of(*tape) for seed in SEEDS for tape in record(seed).items()]
-    cut_off = steps_of(*record(SEEDS[0], outage=True).popitem())
+    tapes = [tape for seed in SEEDS for tape in record(seed).items()]
+    usual = times_ms([steps_of(*tape, collect_each_step=False) for tape in tapes])
+    nodes = [steps_of(*tape, collect_each_step=True) for tape in tapes]
+    just_collected = times_ms(nodes)
+    cut_off = steps_of(*record(SEEDS[0], outage=True).popitem(), collect_each_step=True)
     return "\n".join(
         [
             "## A sensor node's time and heap",
@@ -140,11 +145,15 @@ def run() -> str:
             "Times are estimated for a 160 MHz ESP32, without the radio driver's own. The target",
             f"for a frame is {TARGET_MS} ms. A received frame's time includes making and signing",
             "any answer. A step is shown less its received frames; the worst ones solve a square",
-            "or load code. A collection is of a 224 KB heap, and so takes longer than a board's.",
+            "or load code. Garbage is collected at the firmware's own threshold. On a board, a",
+            "collection delays the frame that it interrupts; here it is shown apart, and is of a",
+            "224 KB heap, which takes longer than a board's. The last two columns collect before",
+            "every step, which is when the allocator searches longest.",
             "",
-            f"| | count | mean ms | 95th percentile | worst | within {TARGET_MS} ms |",
-            "|---|--:|--:|--:|--:|--:|",
-            *(_time_row(name, times) for name, times in times_ms(nodes).items()),
+            f"| | count | mean ms | 95th percentile | worst | within {TARGET_MS} ms "
+            "| just after a collection: mean | worst |",
+            "|---|--:|--:|--:|--:|--:|--:|--:|",
+            *(_time_row(name, times, just_collected[name]) for name, times in usual.items()),
             "",
             "The live heap between steps includes the code, and the ESP-NOW driver's buffer and",
             "table. A reading holds the battery's voltage alone. The target is 64 KB.",

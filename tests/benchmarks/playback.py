@@ -5,50 +5,40 @@ each call's name, and each frame sent, against the tape.
 """
 
 import json
+import struct
 
 from gridhead.node import Node
 from tests.benchmarks.wasm import run_script
 
 _PLAIN = (type(None), bool, int, float, str, tuple)
 
-# Marks bracket the tape's own work, so that only the firmware's fuel is counted.
+# An entry on the tape: the call's name by its number, one of these kinds, the payload's length in
+# two bytes, and the payload. A frame's begins with its RSSI, its sender's number and address.
+_KINDS = ("none", "small", "numbers", "sent", "frame", "bytes", "part", "error", "json")
+
+# Marks bracket the tape's own work, so that only the firmware's fuel is counted. Frequent calls
+# allocate only what the real ones do: the player's garbage would change the allocator's work.
 _PLAYER = """
-import gc, host, json, sys
-from binascii import unhexlify
+import gc, host, json, micropython, struct, sys
 
+NONE, SMALL, NUMBERS, SENT, FRAME, BYTES, PART, ERROR, JSON = range(9)
 tape = open("/lib/tape", "rb")
-
-def take():
-    return json.loads(tape.read(int(tape.read(6))))
+head, payload = bytearray(4), bytearray(4096)
+views = [memoryview(payload)[:length] for length in range(251)]
+formats = [">%di" % count for count in range(9)]
+addresses = [None] * 256
+driver = {}  # what the real ESP-NOW driver keeps on the heap
 
 class Part:
     '''Any object, function or class of the board. Each name is an attribute of them all.'''
-    driver = {}  # what the real ESP-NOW driver keeps on the heap
+    def __init__(self, number, name):
+        self.number, self.name = number, name
 
-    def __init__(self, name):
-        self.name = name
-
-    def __call__(self, *arguments, **options):
+    def __call__(self, first=None, second=None, third=None):
         host.call("call", self.name)
-        name, kind, value = take()
-        if name != self.name or kind == "sent" and arguments[1] != unhexlify(value):
-            # Not an Exception, which the node would survive.
-            raise BaseException("the tape has", name, value, "and not", self.name, arguments)
-        label = ""
-        if "rxbuf" in options:
-            self.driver[0] = bytearray(options["rxbuf"])
-        if kind == "frame":
-            slots, mac, frame = arguments[0], unhexlify(value[0]), unhexlify(value[1])
-            # The real driver hands out its table's key, and not a copy.
-            slots[0] = self.driver.setdefault(mac, [mac, 0])[0]
-            slots[1][:], slots[2] = frame, value[2]
-            value, label = len(frame), value[1][:12]
-        elif kind == "bytes":
-            value = unhexlify(value)
-        elif kind == "part":
-            value = self
-        host.call("return", label)
-        if kind == "error":
+        value = answer(self, first, second)
+        host.call("return", "")
+        if head[1] == ERROR:
             raise {"ImportError": ImportError, "OSError": OSError}[value[0]](value[1])
         return value
 
@@ -58,33 +48,95 @@ class Part:
     def __exit__(self, *exception):
         pass
 
-class NoCollector:
-    '''Collecting inside a step is unsafe here, so the player collects before each one.'''
-    collect = threshold = lambda *arguments: None
+class PartWithOptions(Part):
+    def __call__(self, *arguments, **options):
+        if "rxbuf" in options:
+            driver[0] = bytearray(options["rxbuf"])
+        return Part.__call__(self, *arguments[:3])
+
+def answer(part, first, second):
+    tape.readinto(head, 4)
+    if head[0] != part.number:
+        leave_tape(part)
+    length = head[2] << 8 | head[3]
+    if head[1] == FRAME:
+        return receive(first, length - 8)
+    tape.readinto(payload, length)
+    if head[1] == SENT and views[length] != second:
+        leave_tape(part)
+    return part if head[1] == PART else decode(head[1], length)
+
+def leave_tape(part):
+    # Not an Exception, which the node would survive.
+    raise BaseException("the tape does not go on with this call of", part.name)
+
+def decode(kind, length):
+    if kind == SMALL:
+        return payload[0] << 24 | payload[1] << 16 | payload[2] << 8 | payload[3]
+    if kind == NUMBERS:
+        return struct.unpack_from(formats[length // 4], payload)
+    if kind >= BYTES:
+        data = bytes(memoryview(payload)[:length])
+        return data if kind == BYTES else json.loads(data)
+
+def receive(slots, length):
+    tape.readinto(payload, 8)
+    if not addresses[payload[1]]:
+        mac = addresses[payload[1]] = bytes(payload[2:8])
+        driver[mac] = [mac, 0]
+    slots[0] = addresses[payload[1]]  # the real driver hands out its table's key, and not a copy
+    slots[2] = -payload[0]
+    tape.readinto(payload, length)
+    slots[1][:] = views[length]
+    return length
+
+class Collector:
+    '''Collecting inside a step is unsafe here, so the player collects between steps.'''
+    limit = 0  # of bytes allocated
+    due_at = 0
+
+    def collect():
+        Collector.due_at = 0
+
+    def threshold(limit):
+        Collector.limit = limit
+
+def fill_holes():
+    '''So that the allocator starts its searches where the firmware's part of the heap does.'''
+    chain, in_a_row = (None,), 0
+    while in_a_row < 256:  # blocks: more than any hole that the player has left
+        link = (chain,)
+        in_a_row = in_a_row + 1 if id(link) - id(chain) == 16 else 0
+        chain = link
+    return chain
 
 def main():
-    sys.modules["gc"] = NoCollector
-    names, constants, steps = take()
-    for name in names:
-        setattr(Part, name, Part(name))
+    sys.modules["gc"] = Collector
+    names, with_options, constants, steps, each_step = json.loads(tape.readline())
+    for number, name in enumerate(names):
+        setattr(Part, name, (PartWithOptions if name in with_options else Part)(number, name))
     for name in constants:
         setattr(Part, name, constants[name])
-    names = constants = None
+    names = with_options = constants = None
     for name in ("espnow", "machine", "network", "os"):  # which the real `Board` imports
         sys.modules[name] = Part
     yield
+    filling = fill_holes()
     empty = gc.mem_alloc()
     from gridhead import runner
     from gridhead.drivers import board
-    node = runner.Node(Part(""))
+    node = runner.Node(Part(-1, ""))
     for _ in range(steps):
-        host.call("collect", "")
-        yield
-        host.call("collected", "")
-        host.call("step", str(gc.mem_alloc() - empty))
+        if each_step or micropython.mem_total() >= Collector.due_at:
+            host.call("collect", "")
+            yield
+            host.call("collected", "")
+            Collector.due_at = micropython.mem_total() + Collector.limit
+        host.call("step", str(gc.mem_alloc() - empty) if each_step else "0")
         node.step()
         host.call("stepped", "")
-        host.call("state", json.dumps([node.electing, node.errors]))
+        assert not node.errors, node.last_error
+        host.call("state", "electing" if node.electing else "")
 """
 
 
@@ -94,7 +146,9 @@ class Recording:
     def __init__(self):
         self.calls = []
         self.names = {"console"}
+        self.with_options = set()
         self.constants = {}
+        self.addresses = {}  # each with its number
         self.steps = 0
 
     def boot(self, board):
@@ -109,10 +163,34 @@ class Recording:
         node.step = counted_step
         return node
 
-    def play(self):
-        entries = [[sorted(self.names), self.constants, self.steps], *self.calls]
-        tape = b"".join(b"%06d%s" % (len(e), e) for e in (json.dumps(e).encode() for e in entries))
+    def frames(self):
+        """What each call of `recvinto` gave, in order: a frame, or None."""
+        return [
+            payload[8:] if kind == "frame" else None
+            for name, kind, payload in self.calls
+            if name == "recvinto"
+        ]
+
+    def play(self, collect_each_step):
+        """Otherwise garbage is collected when the firmware's own threshold has been passed."""
+        names = sorted(self.names)
+        setup = [names, sorted(self.with_options), self.constants, self.steps, collect_each_step]
+        entries = [
+            struct.pack(">BBH", names.index(name), _KINDS.index(kind), len(payload)) + payload
+            for name, kind, payload in self.calls
+        ]
+        tape = json.dumps(setup).encode() + b"\n" + b"".join(entries)
         return run_script(_PLAYER, {"tape": tape}, heap="224K")
+
+
+def _encode(value):
+    if value is None:
+        return "none", b""
+    if type(value) is int and 0 <= value < 1 << 30:
+        return "small", struct.pack(">i", value)
+    if isinstance(value, tuple) and all(type(item) is int for item in value):
+        return "numbers", struct.pack(f">{len(value)}i", *value)
+    return "json", json.dumps(value).encode()
 
 
 class _Tapped:
@@ -128,25 +206,30 @@ class _Tapped:
         return _Tapped(value, name, self._recording)
 
     def __call__(self, *arguments, **options):
-        def note(kind, value):
-            self._recording.calls.append([self._name, kind, value])
+        def note(kind, payload=b""):
+            self._recording.calls.append((self._name, kind, payload))
 
+        if options or len(arguments) > 3:
+            self._recording.with_options.add(self._name)
         try:
             result = self._target(*[getattr(a, "_target", a) for a in arguments], **options)
         except (ImportError, OSError) as error:
-            note("error", ["OSError" if isinstance(error, OSError) else "ImportError", str(error)])
+            kind = "OSError" if isinstance(error, OSError) else "ImportError"
+            note("error", json.dumps([kind, str(error)]).encode())
             raise
         if self._name == "send":
-            note("sent", arguments[1].hex())
+            note("sent", bytes(arguments[1]))
         elif self._name == "recvinto" and result:
             mac, buffer, rssi, _ = arguments[0]
-            note("frame", [mac.hex(), buffer[:result].hex(), rssi])
+            addresses = self._recording.addresses
+            number = addresses.setdefault(bytes(mac), len(addresses))
+            note("frame", bytes([-rssi, number]) + mac + buffer[:result])
         elif isinstance(result, _PLAIN):
-            note("plain", result)
+            note(*_encode(result))
         elif isinstance(result, bytes | bytearray):
-            note("bytes", result.hex())
+            note("bytes", bytes(result))
         else:
-            note("part", None)
+            note("part")
             return _Tapped(result, self._name, self._recording)
         return result
 
