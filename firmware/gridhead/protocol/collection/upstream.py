@@ -59,8 +59,8 @@ class Upstream:
         self._answered = self.resting = False
 
     def next_cycle(self, first_at: int, spread_ms: int) -> None:
-        """A call that is still open stays so: a short cycle must not hide a silent parent."""
-        if self._tries and not self.resting:
+        """Always on, an open call stays open: so short a cycle must not hide a silent parent."""
+        if self._tries and not self.resting and self._schedule.always_on:
             self._answered = False
         else:
             self.open_window(first_at, spread_ms)
