@@ -47,3 +47,23 @@ def test_a_node_that_hears_and_is_never_heard_searches_for_at_most_two_cycles_in
     site.run(PERIOD_S * 128)
     asking_s = 128 * 0.3
     assert 2 * PERIOD_S < radio_on_s() - before_s < 4 * (PERIOD_S + 2) + asking_s
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_after_a_long_outage_one_lost_seek_does_not_leave_a_node_behind(seed):
+    site = Site(line(3), {"seed": seed}, gateways=("1",), period_s=PERIOD_S).run("2m")
+    site.kill("1")
+    site.run(PERIOD_S * 56)  # the next whole-cycle search is 40 cycles away
+    seeks_at = [0.0]
+
+    def lose_each_cycles_first_seek(time_s, sender, frame):
+        if sender == 2 and frame[1] == SEEK:
+            if time_s - seeks_at[-1] > 1:
+                site.partition(["3"])
+                site.at(time_s + 0.01, site.heal)
+            seeks_at.append(time_s)
+
+    site.on_frame(lose_each_cycles_first_seek)
+    site.revive("1")
+    since_s = site.now_s
+    assert site.run(PERIOD_S * 7).seconds_to_report(since_s) < PERIOD_S * 6

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 WINDOW_MS = const(1500)
 _PROBE_MS = const(160)
+_PROBE_SEEKS = const(3)
 _HOLDOVER_CYCLES = const(48)
 _FIRST_SEARCH = const(3)
 _MAX_SEARCH_GAP = const(64)
@@ -70,6 +71,7 @@ class Search:
             )
         else:
             self.listen(_PROBE_MS, now)
+            self._urgent = _PROBE_SEEKS if cycle_ms > WINDOW_MS else 0
 
     def listen(self, duration_ms: int, now: int, home_ms: int = 0) -> None:
         """Ask and listen for at least this long, and try the other channels after `home_ms`."""
