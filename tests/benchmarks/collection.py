@@ -98,7 +98,8 @@ def run():
         "One emulated day, a reading every 60 s, 10% loss, sleep clocks off by up to 0.5%. The",
         "radio-on shares are those of the battery nodes, elections and guards included; the",
         "gateway is always on. On the measured links no loss is added, and mote 5, which nobody",
-        "hears, takes 1.85% of the readings.",
+        "hears, takes 1.85% of the readings. Mote 15 hangs on one link of 0.26, beside the",
+        "firmware's limit of 0.25, so that figure moves by up to a point with the seed.",
         "",
         "| network | taken | delivered | lost | twice | within two periods "
         "| radio on: median / mean / most |",
