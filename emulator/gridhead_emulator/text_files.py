@@ -31,7 +31,9 @@ def read_bytes(path: str | Path, limit_mb: int, fix: str) -> bytes:
         with open(path, "rb") as file:
             data = file.read(limit + 1)
     except OSError as error:
-        raise UserError(f"{path}: {error.strerror}; check the path and its permissions") from None
+        raise UserError(
+            f"cannot read {path}: {error.strerror}; check the path and its permissions"
+        ) from None
     if len(data) > limit:
         raise UserError(f"{path} is over the limit of {limit_mb} MB; {fix}")
     return data

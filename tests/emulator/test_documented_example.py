@@ -4,7 +4,7 @@ from pathlib import Path
 import gridhead_emulator
 from gridhead_emulator import Network, random_layout
 from gridhead_emulator.faults import Faults
-from gridhead_emulator.scenario import parse_scenario
+from gridhead_emulator.scenario import load_scenario
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -20,8 +20,9 @@ def test_the_pytest_example_passes():
     test()
 
 
-def test_the_example_scenario_is_valid():
-    events = parse_scenario(example("emulator.md", "toml"), Path("example"), random_layout(9))
+def test_the_example_scenario_is_valid(tmp_path):
+    (tmp_path / "example.toml").write_text(example("emulator.md", "toml"))
+    events = load_scenario(tmp_path / "example.toml", random_layout(9))
     assert [event.action for event in events] == ["kill", "kill", "partition", "heal", "move"]
 
 
