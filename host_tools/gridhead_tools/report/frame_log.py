@@ -14,7 +14,7 @@ _LINES_HELD = 2000
 
 def decode_frame(frame: bytes) -> dict[str, Any]:
     """The envelope and the payload's fields. Nodes are numbers; the tag is not checked."""
-    if len(frame) < frames.HEADER_BYTES + frames.TAG_BYTES or frame[0] != frames.FORMAT:
+    if len(frame) < frames.ENVELOPE_BYTES or frame[0] != frames.FORMAT:
         return {"receiver": None, "kind": "foreign", "fields": {"malformed": frame.hex()}}
     _, kind, _, receiver, era, count = struct.unpack_from(frames.HEADER, frame)
     name, fields = _describe(kind, frame[frames.HEADER_BYTES : -frames.TAG_BYTES])
