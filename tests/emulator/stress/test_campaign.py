@@ -15,6 +15,7 @@ ONCE_FAILED = {
     176: "a replay redirected the frames for a node not yet known",
     1685: "a lost node overheard its neighbours, but asked them at a recording's address",
     1919: "a lost node answered a member's challenge, but was too busy to ask again",
+    8557: "a collision spoilt a lost node's one chance at its only neighbour",
 }
 
 
