@@ -25,6 +25,7 @@ WATCHDOG_MS = 90_000
 _FEED_EVERY_S = 10
 _ANSWER_S = 15
 _KNOCK_S = 1.5
+_RESET_S = 2
 _CHUNK_BYTES = 1536
 _BROKEN = (TransportError, OSError, struct.error)
 
@@ -104,6 +105,8 @@ class Connection:
                 with self._talking():
                     self._transport.enter_raw_repl(soft_reset=False, timeout_overall=_KNOCK_S)
                 self.restart()
+                # The reset would lose what the next program types, so wait for the boot to show.
+                next(self.console(_RESET_S), None)
         _close(self._transport)
 
     @contextmanager

@@ -10,7 +10,7 @@ import serial
 from serial.urlhandler import protocol_socket
 
 from gridhead_emulator.errors import UserError
-from gridhead_emulator.virtual_board.board import WATCHDOG_RESET
+from gridhead_emulator.virtual_board.board import HARD_RESET, WATCHDOG_RESET
 from gridhead_tools.boards import connection as connection_module
 from gridhead_tools.boards.connection import connect
 from tests.emulator.virtual_boards import boot, printed, put, virtual_board, wait_for
@@ -107,6 +107,13 @@ def test_a_sleeping_board_is_woken_through_its_reset_line(monkeypatch):
         monkeypatch.setattr(protocol_socket.Serial, "_update_rts_state", auto_reset_circuit)
         with connect(board.url, print) as connection:
             assert connection.evaluate("6 * 7") == 42
+
+
+def test_the_port_is_let_go_only_once_the_board_has_reset():
+    with virtual_board() as board:
+        with connect(board.url, print):
+            board.resets.clear()
+        assert list(board.resets) == [HARD_RESET]
 
 
 def test_r20_a_copy_that_outlasts_the_watchdog_is_not_cut_by_it():
