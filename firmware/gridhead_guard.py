@@ -7,6 +7,7 @@ of the package, and leaves RTC memory alone, which holds readings.
 
 import gc
 import json
+import os
 import sys
 import time
 from binascii import hexlify
@@ -14,9 +15,14 @@ from hashlib import sha256
 
 import machine
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 MANIFEST_PATH = "/gridhead.files"
 SPARE_MAIN_PATH = "/gridhead.spare"
 FAILURE_PATH = "/gridhead.failure"
+_UPDATE_PATH = "/gridhead.update/record"
 _FAILURE_VERSION = 1
 _CODE_PATHS = ("/gridhead.mpy", "/gridhead.lib")
 _REDEPLOY = "; run gridhead deploy again"
@@ -43,6 +49,8 @@ def mend_main() -> None:
 def check() -> None:
     """Raises if the node should not start."""
     del sys.modules[__name__]  # a node that runs has better uses for the heap
+    if _is_updating():
+        _switch().resume(_Board(), machine.reset_cause() == machine.WDT_RESET)
     expected = _read_json(MANIFEST_PATH).get("files", {})
     for path in _CODE_PATHS:
         if path in expected and _digest(path) != expected[path]:
@@ -64,6 +72,10 @@ def back_off(error: BaseException) -> None:
     record = _recent_record()
     record["failures"] += 1
     record["error"] = describe(error)
+    if _is_updating():
+        print("# undoing the update: " + record["error"])
+        _switch().undo(_Board(), record["error"])
+        machine.reset()
     awake_s = _FIRST_AWAKE_S if record["failures"] == 1 else _LATER_AWAKE_S
     sleep_s = min(_FIRST_SLEEP_S << min(record["failures"] - 1, 10), _LONGEST_SLEEP_S)
     if not _keep(record, awake_s + sleep_s):
@@ -93,6 +105,20 @@ def describe(error: BaseException) -> str:
             pass
     sys.print_exception(error)
     return text
+
+
+class _Board:
+    def __init__(self) -> None:
+        self.os, self.open = os, open
+
+
+def _is_updating() -> bool:
+    return _read_json(_UPDATE_PATH).get("stage") in ("switching", "trial", "undoing")
+
+
+def _switch() -> "Any":
+    __import__("gridhead_switch")
+    return sys.modules.pop("gridhead_switch")
 
 
 def _release_hardware() -> None:

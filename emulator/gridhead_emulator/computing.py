@@ -7,6 +7,7 @@ collection and the radio's C driver.
 STEP_S = 1.2e-3
 RECEIVED_FRAME_S = 2.0e-3
 SENT_FRAME_S = 1.5e-3
+CIPHER_S = 0.5e-3  # a guess: the chip does the AES, and the rest is a few allocations
 # ESP-IDF calibrates, powers down and powers up again within the time that was asked for.
 LIGHT_SLEEP_AWAKE_S = 1.0e-3
 POLL_S = 10e-6  # one turn of a loop that reads the clock

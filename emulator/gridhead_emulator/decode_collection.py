@@ -15,6 +15,7 @@ _DATA_NAMES = (
 _ACK_NAMES = (
     "flags", "received", "committed", "return_in_ms", "slot_in_ms", "turn_ms", "clock_ms",
     "election_in_ms", "hops", "wave", "gateway", "period_s", "send_every_s", "new_channel",
+    "update", "switch_in_s",
 )  # fmt: skip
 _DATA_FLAGS = {
     "more": wire.MORE,
@@ -23,6 +24,8 @@ _DATA_FLAGS = {
     "seeking": wire.SEEKING,
     "opening": wire.OPENING,
     "shares_window": wire.SHARES_WINDOW,
+    "encrypted": wire.ENCRYPTED,
+    "behind": wire.BEHIND,
 }
 _ACK_FLAGS = {
     "restart": wire.RESTART,

@@ -56,6 +56,7 @@ class Device:
         self._boot_number = self._taken = 0
         self._lines: list[str] = []
         board.on_console = self._lines.append
+        board.serial.on_arrival = self.nudge
         board.machine.pads.on_wake = self._end_sleep
 
     def report(self) -> dict[str, Any]:

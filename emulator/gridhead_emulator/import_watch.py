@@ -5,16 +5,19 @@ loads a file after every wake.
 """
 
 import builtins
+import functools
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from gridhead import overlay
+from gridhead.drivers.update.record import FOLDER as UPDATE_FOLDER
 from gridhead_build.modules import SEARCHED_BUILT_INS
 from gridhead_emulator.fakes.board import Board
 from gridhead_emulator.fakes.loader import Loader
-from gridhead_emulator.fakes.signals import DEEP_SLEEP
+from gridhead_emulator.fakes.signals import DEEP_SLEEP, WATCHDOG
+from gridhead_emulator.resources import FIRMWARE_SWITCH
 
 
 class _Running(threading.local):
@@ -31,8 +34,23 @@ def boot_node(board: Board) -> Any:
     """gridhead's own firmware, on a board that pays for loading it."""
     from gridhead.node import Node
 
-    board.loader.run_main(board.machine.cause == DEEP_SLEEP)
+    run_main(board)
     return Node(board)  # type: ignore[arg-type]
+
+
+def run_main(board: Board) -> None:
+    """What main.py does before it starts the node."""
+    cause = board.machine.cause
+    if cause != DEEP_SLEEP and UPDATE_FOLDER in board.flash.folders:
+        _switch()["resume"](board, cause == WATCHDOG)
+    board.loader.run_main(cause == DEEP_SLEEP)
+
+
+@functools.cache
+def _switch() -> dict[str, Any]:
+    scope: dict[str, Any] = {"__name__": FIRMWARE_SWITCH.stem}
+    exec(compile(FIRMWARE_SWITCH.read_bytes(), FIRMWARE_SWITCH, "exec"), scope)
+    return scope
 
 
 def note_import(module: str, names: Iterable[str] | None) -> None:

@@ -11,4 +11,5 @@ _INSTALLED = _BUNDLED.is_dir()
 FIRMWARE_MAIN = (_BUNDLED if _INSTALLED else FIRMWARE_PACKAGE.parent) / "main.py"
 FIRMWARE_BOOT = FIRMWARE_MAIN.with_name("boot.py")
 FIRMWARE_GUARD = FIRMWARE_MAIN.with_name("gridhead_guard.py")
+FIRMWARE_SWITCH = FIRMWARE_MAIN.with_name("gridhead_switch.py")
 BOARDS = (_BUNDLED if _INSTALLED else FIRMWARE_PACKAGE.parents[1]) / "boards"

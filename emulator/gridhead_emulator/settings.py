@@ -61,6 +61,7 @@ class Settings:
     send_every_s: int = 0  # 0: the period
     reach: float = 1.0  # the longest link that nodes may use, in ranges
     power: Mapping[str, int] = field(default_factory=dict)  # from `Profile.power`
+    encrypt: bool = True  # readings, on the air
 
     def __post_init__(self) -> None:
         # What passes here must pass a node's own check too, or the mistake would show as a crash.
@@ -70,6 +71,7 @@ class Settings:
         check_kind("costs", self.costs, Costs, "a Costs")
         check_kind("geometry", self.geometry, bool, "True or False")
         check_kind("always_on", self.always_on, bool, "True or False")
+        check_kind("encrypt", self.encrypt, bool, "True or False")
         check_whole("the number of refinement rounds", self.refine_rounds, 0, 200)
         if self.max_members is not None:
             check_whole("the limit on members", self.max_members, 0, 0xFFFF)
@@ -183,6 +185,7 @@ def _shared_fields(settings: Settings, scale: float) -> dict[str, Any]:
         "version": CONFIG_VERSION,
         "site": settings.site,
         "key": settings.key.hex(),
+        "encrypt": settings.encrypt,
         "channel": settings.channel,
         "follow_router": bool(settings.broker) and settings.transport == "espnow",
         "several_gateways": len(set(settings.gateways)) > 1,

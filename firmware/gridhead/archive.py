@@ -3,11 +3,13 @@
 littlefs takes hundreds of flash reads to find a path, and an import tries three or more. So a
 deployed board opens one archive, and mounts it as a folder. Version 1, in big-endian numbers:
 
-1   the version
-2   how many entries there are
-..  for each, the CRC-32 of its path
+..  the contents, the site's own modules last
+..  for each entry, the CRC-32 of its path
 ..  for each, where its content starts; then where the last ends. A folder has no content
-..  the contents
+2   how many entries there are
+1   the version
+
+So a change to sensors.py leaves all but the end as it was, and an update has little to carry.
 """
 
 import io
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 
 ARCHIVE_FILE = "gridhead.lib"
 MOUNT_POINT = "/.gridhead"
-HEADER = ">BH"
+TRAILER = ">HB"
 VERSION = const(1)
 _MAX_BUFFER_BYTES = const(8192)  # a larger module is read in place, to spare the heap
 _FOLDER_MODE = const(0x4000)
@@ -36,10 +38,12 @@ class Archive:
     def __init__(self, path: str) -> None:
         self._path = path
         self._file = file = io.open(path, "rb")
-        version, count = unpack(HEADER, file.read(3))
+        end = file.seek(max(0, file.seek(0, 2) - 3))
+        count, version = unpack(TRAILER, file.read(3)) if end else (0, 0)
+        index_at = file.seek(max(0, end - 8 * count - 4))
         self._keys = file.read(4 * count)
         self._bounds = file.read(4 * count + 4)
-        if version != VERSION or self._bounds[-4:] != pack(">I", file.seek(0, 2)):
+        if version != VERSION or self._bounds[-4:] != pack(">I", index_at):
             raise ValueError(ARCHIVE_FILE + " is damaged")
 
     def mount(self, readonly: bool, mkfs: bool) -> None:

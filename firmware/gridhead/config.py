@@ -36,6 +36,9 @@ class Config:
     gateway = False
     several_gateways = False
     first_era = 1  # above that of any board that this one replaces
+    encrypt = False
+    code = 0  # a short digest of the firmware and the sensors, for the node's status
+    update = 0  # the sequence number of the newest update that these files include
     mains = False
     always_on = False
     period_s = 60  # 0: only elect

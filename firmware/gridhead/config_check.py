@@ -8,12 +8,22 @@ from gridhead.compat import TYPE_CHECKING
 if TYPE_CHECKING:
     from typing import Any
 
-_FLAGS = ("follow_router", "gateway", "several_gateways", "mains", "always_on", "fixed_cost")
+_FLAGS = (
+    "follow_router",
+    "gateway",
+    "several_gateways",
+    "mains",
+    "always_on",
+    "fixed_cost",
+    "encrypt",
+)
 _TABLES = ("columns", "power", "battery", "radio", "wifi", "broker")
 _RANGES = (
     ("number", 1, 0xFFFE),
     ("channel", 1, 13),
     ("first_era", 1, 0x3FFFFFFF),
+    ("code", 0, 0xFFFFFFF),
+    ("update", 0, 0x3FFFFFFF),
     ("refine_rounds", 0, 200),
     ("max_members", -1, 0xFFFF),
     ("rssi_at_range_dbm", -110, -20),

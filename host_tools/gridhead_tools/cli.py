@@ -21,6 +21,8 @@ COMMANDS = {
     "init": "make a site folder",
     "flash": "write MicroPython to a board, then deploy",
     "deploy": "install the firmware and one node's configuration on a board",
+    "update": "send what has changed in a site to its nodes, over the air",
+    "revoke": "shut a lost board out, by giving the others a new key",
     "doctor": "run a self-test on a board",
     "range-test": "find the radio range with two boards",
     "virtual-board": "serve a MicroPython board that needs no hardware",

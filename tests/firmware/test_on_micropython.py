@@ -13,7 +13,12 @@ from gridhead_emulator.micropython import (
     firmware_sources,
     micropython_environment,
 )
-from gridhead_emulator.resources import FIRMWARE_BOOT, FIRMWARE_GUARD, FIRMWARE_MAIN
+from gridhead_emulator.resources import (
+    FIRMWARE_BOOT,
+    FIRMWARE_GUARD,
+    FIRMWARE_MAIN,
+    FIRMWARE_SWITCH,
+)
 from tests.real_micropython import environment_with, require_micropython
 
 ROOT = Path(__file__).parents[2]
@@ -22,7 +27,8 @@ PORTABLE = [
     for path in sorted(ROOT.glob("tests/firmware/portable/**/test_*.py"))
 ]
 SOURCES = firmware_sources() | {
-    path.name: path.read_bytes() for path in (FIRMWARE_BOOT, FIRMWARE_GUARD, FIRMWARE_MAIN)
+    path.name: path.read_bytes()
+    for path in (FIRMWARE_BOOT, FIRMWARE_GUARD, FIRMWARE_MAIN, FIRMWARE_SWITCH)
 }
 # What stock ESP32 builds have, from version 1.23 on.
 ON_A_BOARD = {

@@ -7,8 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from gridhead_build.update.aes import CbcEncryptor
 from gridhead_emulator.clocks import DEFAULT_DRIFT_PPM, Oscillators
-from gridhead_emulator.computing import LIGHT_SLEEP_AWAKE_S
+from gridhead_emulator.computing import CIPHER_S, LIGHT_SLEEP_AWAKE_S
 from gridhead_emulator.energy import SLEEPING, Meter
 from gridhead_emulator.fakes import signals
 from gridhead_emulator.fakes.espnow import EspNowModule
@@ -17,6 +18,7 @@ from gridhead_emulator.fakes.loader import Loader
 from gridhead_emulator.fakes.machine import Machine
 from gridhead_emulator.fakes.network import NetworkModule
 from gridhead_emulator.fakes.pins import esp32_module
+from gridhead_emulator.fakes.serial import SerialInput
 from gridhead_emulator.fakes.signals import Reset
 from gridhead_emulator.fakes.station import NoAccessPoint, Station
 from gridhead_emulator.fakes.thermometers import thermometer_module
@@ -53,6 +55,7 @@ class Board:
         self.loader = Loader(self.block)
         self.flash = Flash(self.loader)
         self.station: Station = NoAccessPoint()
+        self.serial = SerialInput()
         self.output: deque[str] = deque(maxlen=_CONSOLE_LINES_KEPT)
         self.on_console: Callable[[str], object] = self.output.append
         self.load_sensors: Callable[[Board], Any] | None = None
@@ -88,6 +91,13 @@ class Board:
 
     def open(self, path: str, mode: str = "r") -> File:
         return self.flash.open(path, mode)
+
+    def aes(self, key: bytes, iv: bytes) -> CbcEncryptor:
+        self.now += CIPHER_S
+        return CbcEncryptor(key, iv)
+
+    def serial_input(self) -> SerialInput:
+        return self.serial
 
     def console(self, line: str) -> None:
         self.on_console(line)
@@ -170,6 +180,7 @@ class Board:
         self.time.restart_ticks()
         self.machine.pads.start_up()
         self.loader.reset()
+        self.serial.read()  # a reset empties it
         if self.machine.cause == signals.POWER_ON:
             self.time.set_calendar(0)
         self.meter.draw(self.now, self.profile.cpu_ma)

@@ -21,6 +21,7 @@ class Flash:
         self.files: dict[str, bytes] = {}
         self.folders = {""}
         self.writes = 0
+        self.blocks = _BLOCKS
         self.before_change: Callable[[], None] = lambda: None  # a fault may raise here
         self.generation = 0  # a reset abandons every open file
 
@@ -172,8 +173,8 @@ class Os:
 
     def statvfs(self, path: str) -> tuple[int, ...]:
         used = sum(-(-len(content) // BLOCK_BYTES) for content in self._flash.files.values())
-        free = max(0, _BLOCKS - used - 2 * len(self._flash.folders))
-        return BLOCK_BYTES, BLOCK_BYTES, _BLOCKS, free, free, 0, 0, 0, 0, 255
+        free = max(0, self._flash.blocks - used - 2 * len(self._flash.folders))
+        return BLOCK_BYTES, BLOCK_BYTES, self._flash.blocks, free, free, 0, 0, 0, 0, 255
 
     def stat(self, path: str) -> tuple[int, ...]:
         if _name(path) in self._flash.folders:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from gridhead.archive import ARCHIVE_FILE
 from gridhead.config import CONFIG_FILE
+from gridhead.drivers.update.keys import KEYS_FILE
 from gridhead_build.core import PACKAGE
 from gridhead_build.firmware import CORE_FILE
 from gridhead_build.modules import SEARCHED_BUILT_INS
@@ -27,6 +28,7 @@ _BUILT_IN = {"builtins", "esp", "esp32", "gc", "math", "micropython", "network",
 _BUILT_IN |= {"vfs", "umachine", *(f"u{name}" for name in SEARCHED_BUILT_INS)}
 _FROZEN = {"dht", "ds18x20", "espnow", "machine", "neopixel", "ntptime", "onewire", "ssl"}
 _GUARD_FILES = ("gridhead_guard.py", "gridhead.spare", "gridhead.files")
+_UPDATE_FILES = ("gridhead_switch.py", KEYS_FILE)
 _WAKE_FILES = (CONFIG_FILE, ARCHIVE_FILE, CORE_FILE, "boot.py", "main.py")
 
 
@@ -58,7 +60,7 @@ class Loader:
 
     def install(self, files: Deployed) -> None:
         self._files = files
-        self.littlefs.install(_GUARD_FILES + _WAKE_FILES)
+        self.littlefs.install(_UPDATE_FILES + _GUARD_FILES + _WAKE_FILES)
 
     def reset(self) -> None:
         self._loaded = set()

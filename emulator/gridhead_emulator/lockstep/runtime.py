@@ -12,8 +12,8 @@ from typing import Any
 
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.fakes.board import Board
-from gridhead_emulator.fakes.signals import DEEP_SLEEP, Reset
-from gridhead_emulator.import_watch import note_import, note_unload
+from gridhead_emulator.fakes.signals import Reset
+from gridhead_emulator.import_watch import note_import, note_unload, run_main
 from gridhead_emulator.lockstep.wire import Wire
 from gridhead_emulator.micropython import (
     compiled_firmware,
@@ -93,7 +93,7 @@ class MicroPythonRuntime:
             imports |= {f"u{name}": imports[name] for name in ("time", "os", "random")}
         node = RemoteNode(process)
         if self._entry == NODE_ENTRY:
-            board.loader.run_main(board.machine.cause == DEEP_SLEEP)
+            run_main(board)
         node.order("boot", board, self._entry, _SHOWN, imports, (note_import, note_unload))
         return node
 

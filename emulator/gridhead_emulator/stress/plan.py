@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridhead_emulator.fakes.espnow import ERROR_CODES
+from gridhead_emulator.stress.update_audit import CHANGES
 from gridhead_emulator.stress.world import ELECTION_ONLY, RANGE_M, World
 
 _MOST_FAULTS = 14
+_UPDATED_SHARE = 0.15  # of the sites that take readings
+_MOST_UPDATED = 22  # nodes
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,25 @@ def draw_faults(world: World) -> list[Fault]:
         if rng.random() < 0.5:  # only so long an outage puts readings in flash
             time_s = round(rng.uniform(0.6, 1) * world.faults_end_s, 3)
             faults.append(Fault(time_s, "lost_backlog_file", {"nth": rng.randrange(4)}))
-    return sorted(faults, key=lambda fault: fault.time_s)
+    return sorted(faults + _draw_updates(world), key=lambda fault: fault.time_s)
+
+
+def _draw_updates(world: World) -> list[Fault]:
+    rng = random.Random(f"updates {world.seed}")
+    if (
+        not world.settings.period_s
+        or len(world.layout) > _MOST_UPDATED
+        or rng.random() >= _UPDATED_SHARE
+    ):
+        return []
+    return [
+        Fault(
+            round(rng.uniform(0, world.faults_end_s * 0.7), 3),
+            "update",
+            {"change": rng.choice(CHANGES)},
+        )
+        for _ in range(rng.choice((1, 1, 2)))
+    ]
 
 
 class _Dice:

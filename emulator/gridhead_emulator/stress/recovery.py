@@ -10,6 +10,7 @@ from gridhead_emulator.layout import Layout
 from gridhead_emulator.network import Network
 from gridhead_emulator.stress.plan import Fault
 from gridhead_emulator.stress.reading_audit import ReadingAudit
+from gridhead_emulator.stress.update_audit import UpdateAudit
 from gridhead_emulator.stress.world import ALWAYS_ON, ELECTION_ONLY, World
 from gridhead_emulator.topology import Topology
 
@@ -29,6 +30,9 @@ _FIRST_PATIENCE = 4  # times that, for a node that has heard nothing since it wa
 _FREE_STARTS = 4
 _FIRST_REST_S = 30
 _MOST_REST_DOUBLINGS = 7
+_UPDATE_S = 360  # a trial that fails, and one that passes
+_UPDATE_CYCLES = 30  # the same, and the wait for the switch
+_FORWARDING_S = 14 * 86400
 _STEADY_LOOKS = 5  # more than it takes a node to notice a dead parent
 _ROUNDING = 1.001  # nodes know distances to 0.1% of the range
 
@@ -49,12 +53,18 @@ class Recovery:
     """Made at the moment when the faults stop."""
 
     def __init__(
-        self, world: World, faults: Sequence[Fault], network: Network, readings: ReadingAudit
+        self,
+        world: World,
+        faults: Sequence[Fault],
+        network: Network,
+        readings: ReadingAudit,
+        updates: UpdateAudit | None = None,
     ) -> None:
         self._world = world
         self._faults = faults
         self._network = network
         self._readings = readings
+        self._updates = updates
         self._topology = _AsConfigured(network, world.layout)
         self._alive = {device.index for device in network.devices if device.alive}
         gateways = {network.node(gateway).index for gateway in world.settings.gateways}
@@ -93,6 +103,8 @@ class Recovery:
         for index in sorted(self._connected):
             if not self._readings.caught_up(index, since_s):
                 return "flow", f"the readings of node {index + 1} do not arrive"
+        if self._updates and (laggard := self._updates.laggard(self._connected)):
+            return "update", f"node {laggard} does not run the last update"
         for device in network.devices:
             if device.alive and device.electing:
                 return "clustering", f"node {device.id} is still electing"
@@ -113,7 +125,18 @@ class Recovery:
         absent_s = max(self._deafness_s(device) + self._rest_s(device) for device in devices)
         cycles = _NOTICE_CYCLES + _CYCLES_A_HOP * len(self._connected) + _NOTICE_CYCLES
         limit_s = absent_s + _ELECTION_S + self._search_s(world.faults_end_s + absent_s)
-        return round(limit_s + cycles * world.cycle_s + world.settings.period_s, 1)
+        limit_s += cycles * world.cycle_s + world.settings.period_s
+        return round(limit_s + self._updating_s(limit_s), 1)
+
+    def _updating_s(self, recovered_s: float) -> float:
+        """A node that has missed a new key finds the site only once a neighbour runs it."""
+        if not self._updates:
+            return 0
+        world, total_s = self._world, 0.0
+        turn_s = _UPDATE_S + _UPDATE_CYCLES * world.cycle_s
+        for _ in self._connected:
+            total_s += turn_s + self._search_s(world.faults_end_s + recovered_s + total_s)
+        return min(total_s, _FORWARDING_S)
 
     def _search_s(self, lost_s: float) -> float:
         """Until a node that has been lost so long has next listened through a whole cycle."""

@@ -11,6 +11,7 @@ from gridhead_emulator.network import Network
 from gridhead_emulator.radio import Transceiver
 from gridhead_emulator.stress.plan import Fault
 from gridhead_emulator.stress.stranger import Stranger
+from gridhead_emulator.stress.update_audit import UpdateAudit
 from gridhead_emulator.stress.world import World
 
 _LAST_COUNT = 0xFFFF
@@ -19,8 +20,9 @@ _ACTIONS = {"elect": commands.ELECT, "reboot": commands.REBOOT}
 
 
 class Saboteur:
-    def __init__(self, world: World, network: Network) -> None:
+    def __init__(self, world: World, network: Network, updates: UpdateAudit | None = None) -> None:
         self._world = world
+        self._updates = updates
         self._network = network
         self._faults = network.faults
         self._stranger = Stranger(world, network)
@@ -40,6 +42,8 @@ class Saboteur:
         self._network.set_loss(0)
         for device in self._network.devices:
             self._revive(device.id)
+        if self._updates:
+            self._updates.send_again()
 
     def _after(self, delay_s: float, action: Callable[[], object]) -> None:
         self._network.at(self._network.now_s + delay_s, lambda: self._stopped or action())
@@ -162,6 +166,10 @@ class Saboteur:
             parts.commands.issue(self._commands, _ACTIONS[action], EVERYONE, 0)
 
         self._when_listening(gateway, issue)
+
+    def _update(self, change: str) -> None:
+        assert self._updates
+        self._updates.send(change)
 
     def _second_site(self, near: str) -> None:
         self._stranger.run_second_site(near)

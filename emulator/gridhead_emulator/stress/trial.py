@@ -15,6 +15,7 @@ from gridhead_emulator.stress.plan import Fault, draw_faults
 from gridhead_emulator.stress.reading_audit import ReadingAudit
 from gridhead_emulator.stress.recovery import Recovery
 from gridhead_emulator.stress.saboteur import Saboteur
+from gridhead_emulator.stress.update_audit import UpdateAudit
 from gridhead_emulator.stress.world import World, draw_world
 
 _BATTERY_MAH = 1e6  # a flat battery would be a fault that never stops
@@ -63,7 +64,9 @@ class Trial:
         self._health = HealthAudit(self.network, self._alarm)
         self._readings = ReadingAudit(self.network, world.text_bytes, self._alarm)
         self._joins = JoinAudit(self.network, self._alarm)
-        self._saboteur = Saboteur(world, self.network)
+        is_updated = any(fault.kind == "update" for fault in faults)
+        self._updates = UpdateAudit(self.network, self._alarm) if is_updated else None
+        self._saboteur = Saboteur(world, self.network, self._updates)
 
     def run(self) -> Outcome:
         with self.network:
@@ -84,7 +87,9 @@ class Trial:
 
     def _recover(self) -> None:
         self._saboteur.stop()
-        self._recovery = recovery = Recovery(self.world, self.faults, self.network, self._readings)
+        self._recovery = recovery = Recovery(
+            self.world, self.faults, self.network, self._readings, self._updates
+        )
         self.on_event(f"the faults stop; {recovery.limit_s:g} s to recover")
         while recovery.took_s is None and not self._breach:
             self._advance(self.world.cycle_s)

@@ -30,5 +30,16 @@ class Board:
     def open(self, path: str, mode: str = "r") -> "Any":
         return open(path, mode)
 
+    def aes(self, key: bytes, iv: bytes) -> "Any":
+        """A cipher in CBC mode."""
+        import cryptolib
+
+        return cryptolib.aes(key, 2, iv)
+
+    def serial_input(self) -> "Any":
+        from gridhead.drivers.serial_input import SerialInput
+
+        return SerialInput()
+
     def console(self, line: str) -> None:
         print(line)

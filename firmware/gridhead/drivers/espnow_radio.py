@@ -17,6 +17,9 @@ _FAILURES_PER_RESTART = const(3)
 _FAILURES_PER_RESET = const(12)
 _STUCK_MS = const(400)
 _IDLE_MS = const(60000)
+MAX_SENDERS = const(256)
+_FRAMES_A_COUNT = const(32)
+_LEAST_UPTIME_MS = const(240000)  # or the guard would count a stranger's resets as a loop
 # MicroPython names these only from 1.27.
 _WIFI_AND_LONG_RANGE = const(15)  # 802.11b, g and n too, or a gateway could not join its router
 _RATE_LONG_RANGE_500K = const(0x2A)
@@ -47,6 +50,9 @@ class EspNowRadio:
         self._peers: list[bytes] = []
         self._failures = self._never_answered = self._unacknowledged = 0
         self._started = self._unsent = False
+        self._frames_read = 0
+        self.is_flooded = False  # it reads no more, which would fill the heap
+        self._made_at = board.time.ticks_ms()
         self._unsent_since: int | None = None
 
     def open(self) -> None:
@@ -103,6 +109,8 @@ class EspNowRadio:
                 self.restart()
 
     def receive(self) -> "bytes | None":
+        if self.is_flooded:
+            return None
         try:
             if not self._espnow.recvinto(self._slots, 0):
                 return None
@@ -111,6 +119,10 @@ class EspNowRadio:
             self.counters["radio_errors"] += 1
             self.restart()
             return None
+        self._frames_read += 1
+        if self._frames_read == _FRAMES_A_COUNT:
+            self._frames_read = 0
+            self.is_flooded = len(self._espnow.peers_table) > MAX_SENDERS
         self.rssi = self._slots[2]
         return bytes(self._slots[1])  # the driver has set its length
 
@@ -124,7 +136,7 @@ class EspNowRadio:
         addresses[number] = bytes(self._slots[0])
 
     def has_frame(self) -> bool:
-        return self._espnow.any()
+        return not self.is_flooded and self._espnow.any()
 
     def is_busy(self, now: int) -> bool:
         """Whether frames still wait for the air."""
@@ -145,6 +157,11 @@ class EspNowRadio:
         return before != self._unacknowledged
 
     def step(self, now: int) -> int:
+        """The driver keeps each address that it has read a frame from, until a reset."""
+        if self.is_flooded:
+            ticks_ms = self._time.ticks_ms()
+            if not 0 <= diff(ticks_ms, self._made_at) < _LEAST_UPTIME_MS:
+                raise NeedsReset("frames have come from too many addresses")
         return _IDLE_MS
 
     def wait(self, wait_ms: int) -> None:

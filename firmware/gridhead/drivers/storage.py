@@ -40,6 +40,12 @@ class Storage:
             file.write(content)
         self._board.os.rename(name + ".new", name)
 
+    def make_folder(self, name: str) -> None:
+        try:
+            self._board.os.mkdir(name)
+        except OSError:  # it is there, or the write that follows will say what is wrong
+            pass
+
     def next_era(self) -> int:
         era = max(self.get("era") + 1, self._first_era)
         self.put({"era": era})

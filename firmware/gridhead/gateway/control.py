@@ -1,6 +1,8 @@
 """What only a gateway decides: the period, and when the site elects."""
 
 from gridhead.compat import TYPE_CHECKING, const
+from gridhead.gateway.inbox import Inbox
+from gridhead.overlay import unload
 from gridhead.protocol.commands import ELECT, SET_PERIOD
 from gridhead.protocol.ticks import add, diff, next_after
 
@@ -8,6 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from gridhead.config import Config
+    from gridhead.drivers.storage import Storage
     from gridhead.protocol.collection.collector import Collector
     from gridhead.protocol.commands import Commands
 
@@ -20,33 +23,51 @@ _EARLY_ELECTIONS_AN_EPOCH = const(8)
 def connect_gateway(
     board: "Any",
     config: "Config",
+    storage: "Storage",
     collector: "Collector",
     commands: "Commands",
     radio: "Any",
     client: "Any",
     clock: "Any",
     now: int,
-) -> "tuple[Control, Any]":
-    """The control, and the uplink: the broker of this `client`, or else the console."""
+) -> "tuple[Control, Inbox, Any]":
+    """The control, the inbox, and the uplink: the broker of this `client`, or else the console."""
     outbox: Any = collector.stream
-    control = Control(config.number, collector, now)
+    control = Control(config.number, collector, board, storage, now)
+    inbox = Inbox(board, config, storage, commands, collector.news, now)
     outbox.on_election_request = control.move_election
     if client:
         from gridhead.gateway.mqtt import Uplink
 
-        return control, Uplink(board, config, client, clock, outbox, commands)
+        return control, inbox, Uplink(board, config, client, clock, outbox, inbox)
     from gridhead.gateway.console import ConsoleUplink
 
-    return control, ConsoleUplink(board, outbox, radio)
+    return control, inbox, ConsoleUplink(board, outbox, radio)
 
 
 class Control:
-    def __init__(self, number: int, collector: "Collector", now: int) -> None:
+    def __init__(
+        self, number: int, collector: "Collector", board: "Any", storage: "Storage", now: int
+    ) -> None:
+        outbox: Any = collector.stream
+        self._outbox = outbox
+        self._storage = storage
         self._number = number
         self._schedule = collector.schedule
         self._upstream = collector.upstream  # whose slot is the start of the next cycle
         self._elected_at = self._epoch_start = now
         self._next_period_s = 0
+        if collector.news.stage:
+            from gridhead.gateway.seen import take_back
+
+            take_back(outbox, storage, board.os)
+            unload("gateway.seen")
+
+    def keep_seen(self) -> None:
+        """Before the reset that an update needs, so that no reading goes out twice."""
+        from gridhead.gateway.seen import put_by
+
+        put_by(self._outbox, self._storage)
 
     def begin_election(self, now: int) -> None:
         """Counting from the election gives gateways that elect together one schedule."""

@@ -16,6 +16,7 @@ MESSAGE_VERSION = const(1)
 ROLES = ("member", "relay", "head", "gateway")
 BATTERY_SOURCES = ("measured", "estimated", "mains")
 BATTERY_STATES = ("ok", "tired", "flat")
+UPDATE_STATES = ("running", "carrying", "receiving", "ready", "trial", "refused", "undone")
 COUNTERS = ("frames_sent", "frames_dropped", "readings_dropped", "sensor_errors", "errors")
 STATUS_NAMES = (
     "role",
@@ -100,8 +101,24 @@ def _status(body: bytes, at: int, names: "Names") -> dict:
     status["battery_source"] = BATTERY_SOURCES[status["battery_source"]]
     status["battery_state"] = BATTERY_STATES[status["battery_state"]]
     status["rssi"] = -status["rssi"] or None
-    add_health(status, body[at:])
+    add_health(status, body[_add_update(status, body, at) :])
     return status
+
+
+def _add_update(status: dict, body: bytes, at: int) -> int:
+    """Gives where the sensors' health begins."""
+    numbers = []
+    for _ in range(5):
+        number, at = records.read_varint(body, at)
+        numbers.append(number)
+    code, sequence, stage, percent, why_bytes = numbers
+    status["code"] = "%07x" % code if code else None
+    status["update"] = None
+    if stage:
+        update = {"sequence": sequence, "state": UPDATE_STATES[stage - 1], "percent": percent}
+        update["error"] = body[at : at + why_bytes].decode() or None
+        status["update"] = update
+    return at + why_bytes
 
 
 def _link(link: tuple, names: "Names") -> dict:

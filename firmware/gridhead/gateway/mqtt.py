@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from gridhead.config import Config
     from gridhead.drivers.internet.client import Client
+    from gridhead.gateway.inbox import Inbox
 
 _PUBLISHES_A_STEP = const(4)  # so that the radio is never left for long
 _MAX_IN_FLIGHT = const(16)
@@ -37,7 +38,7 @@ class Uplink:
         client: "Client",
         clock: "Any",
         outbox: "Any",
-        commands: "Any",
+        inbox: "Inbox",
     ) -> None:
         self.counters = client.counters
         self.counters.update(published=0, resent=0, commands=0, refused_commands=0)
@@ -46,12 +47,13 @@ class Uplink:
         self._client = client
         self._clock = clock
         self._outbox = outbox
-        self._commands = commands
+        self._inbox = inbox
         self._prefix = site_topic(config.site)
         self._presence = Presence(board, outbox.names)
         self._session = 0
         self._in_flight: list[int] = []  # the packet ids of the outbox's oldest messages
         self._orders: list[bytes] = []
+        self._fed: bytes | None = None  # a part of an update
         # What must go out before the outbox's next message, made one at a time to spare memory.
         self._preamble: Iterator[tuple[str, str]] | None = None
         self._watched_at = self._connected_at = 0
@@ -70,6 +72,8 @@ class Uplink:
             return wait
         if self._session != client.session:
             self._begin(now)
+        if self._inbox.is_busy:
+            client.expect_more()
         self._confirm(now)
         self._watch(now)
         for _ in range(_PUBLISHES_A_STEP):
@@ -112,6 +116,10 @@ class Uplink:
             self._preamble = None
         if self._orders:
             self._obey(self._orders.pop(0), now)
+        elif self._fed is not None:
+            sealed, self._fed = self._fed, None
+            topic, reply = self._notice(self._config.name, "update", self._inbox.feed(sealed, now))
+            self._client.publish(topic, reply.encode())
         elif len(self._in_flight) < min(len(self._outbox), _MAX_IN_FLIGHT):
             message = self._message(len(self._in_flight), now)
             node, kind = message["node"], message["type"]
@@ -167,15 +175,12 @@ class Uplink:
         return message
 
     def _obey(self, payload: bytes, now: int) -> None:
-        from gridhead.gateway.orders import obey
-
         unix_s = self._clock.unix_ms(now) // 1000 if self._clock else 0
-        sequence, result = obey(payload, self._config, self._commands, unix_s)
-        unload("gateway.orders")
+        fields = self._inbox.obey(payload, unix_s)
+        result = fields["result"]
         self.counters["commands" if result == "accepted" else "refused_commands"] += 1
         if result != "accepted":
-            self._board.console("mqtt: refused command %d: it is %s" % (sequence, result))
-        fields = {"sequence": sequence, "result": result}
+            self._board.console("mqtt: refused command %d: it is %s" % (fields["sequence"], result))
         topic, reply = self._notice(self._config.name, "reply", fields)
         self._client.publish(topic, reply.encode())
 
@@ -193,7 +198,8 @@ class Uplink:
     def _filters(self) -> "list[str]":
         """Called as each session starts, before its retained messages come."""
         self._presence.reconnect()
-        return [self._prefix + "command", self._prefix + "+/availability"]
+        feed = self._topic(self._config.name, "feed")
+        return [feed, self._prefix + "command", self._prefix + "+/availability"]
 
     def _take(self, topic: bytes, payload: bytes) -> bool:
         if topic == (self._prefix + "command").encode():
@@ -201,6 +207,9 @@ class Uplink:
                 self.counters["refused_commands"] += 1
             elif payload:  # an empty one only clears a retained message
                 self._orders.append(payload)
+            return True
+        if topic == self._topic(self._config.name, "feed").encode():
+            self._fed = payload
             return True
         # The retained availability tells whom this gateway watched before a reboot, and which
         # nodes another gateway has taken over.

@@ -31,9 +31,9 @@ class Outbox(Stream):
         self.names[config.number] = config.name
         # By origin: its boot, its newest reading, and a bit for each before that not yet seen.
         # Three tables of small ints take less heap than one of tuples.
-        self._boots: dict[int, int] = {}
+        self.boots: dict[int, int] = {}
         self.seen: dict[int, int] = {}
-        self._missing: dict[int, int] = {}
+        self.missing: dict[int, int] = {}
         self.on_election_request: Callable[[int, int, int], None] | None = None
         self._waiting_since: int | None = None  # None once the uplink has taken something
         self._stalled = False
@@ -120,7 +120,7 @@ class Outbox(Stream):
     def _is_new(self, number: int, boot: int, sequence: int) -> bool:
         seen = self.seen
         origin = self._origin(number, boot)
-        missing = self._missing.get(origin, 0)
+        missing = self.missing.get(origin, 0)
         behind = seen.get(origin, 0) - sequence
         if behind < 0:
             ahead = min(-behind, _WINDOW)
@@ -132,20 +132,20 @@ class Outbox(Stream):
         else:
             return False
         if missing:
-            self._missing[origin] = missing
+            self.missing[origin] = missing
         else:
-            self._missing.pop(origin, 0)
+            self.missing.pop(origin, 0)
         return True
 
     def _origin(self, number: int, boot: int) -> int:
         """A node has two keys, since readings from its last boot may still be under way."""
-        boots = self._boots
+        boots = self.boots
         for origin in (number, -number):
             if boots.get(origin) == boot:
                 return origin
         origin = number if boots.get(number, -1) <= boots.get(-number, -1) else -number
         evicted = min(boots) if origin not in boots and len(boots) == MAX_ORIGINS else origin
-        for table in (boots, self.seen, self._missing):
+        for table in (boots, self.seen, self.missing):
             table.pop(evicted, 0)
         boots[origin] = boot
         return origin

@@ -136,10 +136,7 @@ class Backlog:
         content = pack(_HEAD, _VERSION, index, sequences(records[0])[0], tenths) + packed
         del packed
         content += pack(">I", crc32(content))
-        try:
-            self._os.mkdir(FOLDER)
-        except OSError:
-            pass
+        self._storage.make_folder(FOLDER)
         while True:
             try:
                 self._storage.write_file(_path(number), content)

@@ -7,9 +7,18 @@ from gridhead.node import phases
 from gridhead.node.parts import Parts
 from gridhead.node.snapshot import SNAPSHOT_VERSION, Snapshot, fingerprint
 from gridhead.overlay import unload
+from gridhead.protocol.update.news import ON_TRIAL, READY
 
 if TYPE_CHECKING:
     from gridhead.drivers.board import Board
+
+_ONLY_AT_A_START = (
+    "node.starting",
+    "node.upgrade",
+    "node.backlog",
+    "node.update",
+    "drivers.update",
+)
 
 
 def boot(board: "Board") -> "tuple[Parts, int, bytes, int]":
@@ -48,7 +57,7 @@ def _take_up(board: "Board", parts: Parts, woken: bool) -> "tuple[int, bytes, in
         from gridhead.node.starting import start_anew
 
         rest_ms = start_anew(board, parts)
-        unload("node.starting", "node.upgrade", "node.backlog")
+        unload(*_ONLY_AT_A_START)
         return phases.RESTING if rest_ms else phases.ELECTING, b"", rest_ms
     gap_ms = clock.resume(*snapshot.head()[1:])
     parts.add_collection()
@@ -56,14 +65,14 @@ def _take_up(board: "Board", parts: Parts, woken: bool) -> "tuple[int, bytes, in
     saved = parts.restore()
     snapshot.write(snapshot.sensors)  # from here on, its counters are no longer the newest
     parts.collector.drift.slept(gap_ms)
-    phase = saved[0]
+    phase, has_switched = saved[0], parts.collector.news.stage in (READY, ON_TRIAL)
     if woken:
         parts.gauge.count_deep_sleep(gap_ms, parts.power.boot_ms)
-    elif not snapshot.is_final or phase < phases.ATTACHED:
+    elif not snapshot.is_final or phase < phases.ATTACHED or has_switched:
         from gridhead.node.starting import restart
 
         phase = restart(parts, phase)
-        unload("node.starting", "node.upgrade", "node.backlog")
+        unload(*_ONLY_AT_A_START)
     if not woken:
         parts.agenda.radio_at = clock.now()
     return phase, saved[1:] if phase == saved[0] else b"", 0
@@ -83,9 +92,10 @@ def _connect(board: "Board", parts: Parts) -> None:
     if config.gateway and config.period_s:
         from gridhead.gateway.control import connect_gateway
 
-        parts.duties.control, parts.uplink = connect_gateway(
+        parts.duties.control, parts.inbox, parts.uplink = connect_gateway(
             board,
             config,
+            parts.storage,
             parts.collector,
             parts.commands,
             power.radio,

@@ -4,9 +4,10 @@ from gridhead.compat import TYPE_CHECKING, const
 from gridhead.node import phases
 from gridhead.node.collecting import Collecting
 from gridhead.node.joining import Choice
+from gridhead.overlay import unload
 from gridhead.protocol.collection import wire
 from gridhead.protocol.collection.search import LONG_LOST, Search
-from gridhead.protocol.frames import CLAIM, OFFER
+from gridhead.protocol.frames import CLAIM, HEADER_BYTES, KNOCK, MOVED, OFFER, TAG_BYTES, TICKET
 from gridhead.protocol.ticks import diff
 
 if TYPE_CHECKING:
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 _ATTENDS_ELECTIONS_FOR = const(2)  # cycles; later, the others are likely to be cut off too
 _BACKBONE_COMES_WITHIN_MS = const(90000)
+_MAX_KNOCKS = const(8)  # in a cycle, tickets included: a stranger may be sending them
+_TICKET_MS = const(150)
 
 
 class CutOff(Collecting):
@@ -40,6 +43,8 @@ class CutOff(Collecting):
         if kept:
             self.search.restore(kept)
         self._began = now
+        self._parts = parts
+        self._knocked_in, self._knocks = -1, 0  # a cycle, and how often
         collector.offers.cancel()
 
     def save(self) -> bytes:
@@ -76,6 +81,30 @@ class CutOff(Collecting):
             self.choice = Choice(search.best[1], search.best[2], False, long_lost and not in_outage)
             return phases.PARENT_CHOSEN
         return phases.BATTERY_FLAT if self._must_stop() else phases.NO_EVENT
+
+    def hear_forwarder(self, frame: bytes, now: int) -> None:
+        """A frame of `update.forwarding`, from a site whose key this node may lack."""
+        link, collector = self._link, self._collector
+        if self._knocked_in != collector.cycles:
+            self._knocked_in, self._knocks = collector.cycles, 0
+        is_mine = frame[4] << 8 | frame[5] == link.number
+        if frame[1] == MOVED and self._knocks < _MAX_KNOCKS:
+            is_at_home = frame[HEADER_BYTES] in (0, self._route.channel)
+            if not (is_at_home and link.is_authentic(frame)):
+                self._knocks += 1
+                link.send(KNOCK, b"", frame[2] << 8 | frame[3], True)
+                collector.linger(_TICKET_MS, now)
+                self.search.stay(_TICKET_MS, now)
+        elif frame[1] == TICKET and is_mine and 0 < self._knocks <= _MAX_KNOCKS:
+            self._knocks += 1
+            self._take_ticket(frame[HEADER_BYTES:-TAG_BYTES], now)
+
+    def _take_ticket(self, sealed: bytes, now: int) -> None:
+        from gridhead.node.update.ticket import follow_ticket
+
+        if follow_ticket(self._parts, sealed):
+            self.search.start_over(now)
+        unload("node.update.ticket", "drivers.update")
 
     def _overhears_calls(self, now: int) -> bool:
         return True

@@ -5,10 +5,12 @@ from binascii import crc32
 from gridhead.compat import TYPE_CHECKING, const
 from gridhead.drivers.errors import NeedsReset
 from gridhead.node.charge import FLAT, TIRED
+from gridhead.overlay import unload
 from gridhead.protocol.collection import wire
 from gridhead.protocol.commands import REBOOT, SET_PERIOD
 from gridhead.protocol.frames import EVERYONE
 from gridhead.protocol.ticks import MASK, diff
+from gridhead.protocol.update.news import REFUSED
 
 if TYPE_CHECKING:
     from typing import Any
@@ -138,15 +140,20 @@ class Duties:
             not self.on_trial_until, now
         )  # a failing supply must cost others nothing
         head, health = self.head(), self.sensors.health()
-        news: tuple = (head, route.parent, schedule.period_s, self._commands.sequence)
-        digest = (crc32(health + ("%d %d %d %d" % news).encode()) & MASK >> 2) << 2 | gauge.state
+        news = collector.news
+        update: tuple = (news.refused, REFUSED) if news.refused else (news.sequence, news.stage)
+        state = (head, route.parent, schedule.period_s, self._commands.sequence, news.percent // 20)
+        digest = crc32(health + ("%d %d %d %d %d %d %d" % (state + update)).encode())
+        digest = (digest & MASK >> 2) << 2 | gauge.state
         if reporter.is_due(digest):
             fields: tuple = (self._role(head), route.hops, head, route.parent, gauge.permille())
             fields += (gauge.source, gauge.state, abs(route.rssi), schedule.period_s)
             fields += (schedule.period_s * schedule.per_send, self._commands.sequence)
             fields += (self._link.sent, self.count_dropped_frames(), collector.stream.held.dropped)
             fields += (self.sensors.errors, self.errors)
-            reporter.add_status(digest, fields, health, schedule.per_send, now)
+            why = self._why_not_updated() if update[1] >= REFUSED else b""
+            fields += (self._config.code,) + update + (news.percent, len(why))
+            reporter.add_status(digest, fields, why + health, schedule.per_send, now)
 
     def count_dropped_frames(self) -> int:
         return self.frames_dropped + sum(self._link.dropped.values())
@@ -163,6 +170,13 @@ class Duties:
             self.deaf_resets = min(self.deaf_resets + 1, _MAX_DEAF_RESETS)
             if self._config.transport == "espnow":
                 raise NeedsReset("nothing heard for too long")
+
+    def _why_not_updated(self) -> bytes:
+        from gridhead.drivers.update.record import Record
+
+        why = Record(self._storage).why()
+        unload("drivers.update.record")
+        return why
 
     def _role(self, head: int) -> int:
         children = self._collector.children

@@ -5,9 +5,11 @@ from gridhead.drivers.errors import NeedsReset
 from gridhead.node import phases
 from gridhead.node.booting import boot, discard_snapshot
 from gridhead.node.transitions import enter
+from gridhead.node.updates import Updates
 from gridhead.overlay import collect_early, unload
 from gridhead.protocol.agenda import PURPOSES
 from gridhead.protocol.collection import tuning
+from gridhead.protocol.frames import ENVELOPE_BYTES, FIRST_UPDATE, FORMAT
 from gridhead.protocol.ticks import add, diff
 
 if TYPE_CHECKING:
@@ -47,6 +49,7 @@ class Node:
         self.work = self.errors = self.rounds = self.malformed = self._strain = 0
         self.last_error = ""
         self._collects = self.config.period_s > 0
+        self._updates: Any = Updates(parts) if self._collects else None
         self._last_frame = b""
         self._has_slept = self._collects
         if self._collects and parts.snapshot.is_final:
@@ -111,7 +114,7 @@ class Node:
             wait_ms = self._converse(now)
             now = clock.now()
             if not (parts.schedule.sleeps and power.is_worth_a_nap(diff(agenda.radio_at, now))):
-                if not sleeps:
+                if not (sleeps or self.radio.is_flooded):
                     parts.duties.suspect_deafness(now)
                 return min(wait_ms, parts.sampler.wait_ms(now))
             if not self._close_radio(now):
@@ -161,10 +164,13 @@ class Node:
         else:
             wait_ms = 0
         link.busy = radio.is_busy(now)
-        may_tune = self.config.follow_router and not (link.outgoing or link.busy)
+        may_tune = radio.channel and not (link.outgoing or link.busy)
         self._step_phase(now)
-        if may_tune and self.phase.channel() not in (0, radio.channel):
-            radio.tune(self.phase.channel())
+        if may_tune and self._collects:
+            updater = self._updates.updater
+            channel = updater and updater.channel() or self.phase.channel()
+            if channel and channel != radio.channel:
+                radio.tune(channel)
         if link.outgoing:
             outgoing, link.outgoing = link.outgoing, []
             parts.gauge.count_frames(len(outgoing))
@@ -172,7 +178,7 @@ class Node:
                 radio.send(frame, receiver)
         if parts.uplink:
             parts.stream.queue_own(now)
-            wait_ms = min(wait_ms, parts.uplink.step(now))
+            wait_ms = min(wait_ms, parts.uplink.step(now), parts.inbox.step(now))
             if parts.commands.unheeded:
                 wait_ms = 0
         self._publish()
@@ -184,6 +190,10 @@ class Node:
         if frame == self._last_frame:  # a spare copy
             return now
         self._last_frame = frame
+        is_of_update = len(frame) >= ENVELOPE_BYTES and frame[1] >= FIRST_UPDATE
+        if is_of_update and frame[0] == FORMAT and self._collects:
+            self._updates.hear(frame, self.phase, now)
+            return now
         sender = link.open(frame)
         try:
             if sender:
@@ -199,6 +209,8 @@ class Node:
             self.malformed += 1
         if not self._collects:
             return now
+        if not sender and self._updates.updater:
+            self._updates.updater.overhear(frame, now)
         step_ms = parts.collector.drift.take_step()
         parts.clock.move(step_ms)
         parts.duties.heard_at = now = add(now, step_ms)
@@ -218,6 +230,8 @@ class Node:
             self.phase = enter(number, self.parts, self.phase, b"", 0, self._ask_opening_cost)
             if self.on_phase:
                 self.on_phase(phases.PHASE_NAMES[number])
+        if self._collects:
+            self.work += self._updates.step(agenda, self.phase.number, now)
         self.wake_on_frame = self.phase.wake_on_frame
         self.purpose = PURPOSES[agenda.purpose]
 
@@ -231,7 +245,8 @@ class Node:
             again_ms = 2 * parts.collector.upstream.probe_gap_ms() + tuning.CHALLENGE_MS
             parts.collector.linger(again_ms, now)
             return False
-        parts.duties.suspect_deafness(now)
+        if not radio.is_flooded:
+            parts.duties.suspect_deafness(now)
         parts.power.switch_off()
         self.wake_on_frame = False
         self._align_sampler()
@@ -256,7 +271,10 @@ class Node:
         if awake_ms or not power.is_worth_sleep(duration_ms):
             return min(duration_ms, awake_ms or duration_ms)
         in_use = parts.sampler.under_way or sensors.needs_ram or parts.collector.in_round()
-        if power.is_worth_deep_sleep(duration_ms) and not in_use:
+        updater = self._updates.updater
+        if power.is_worth_deep_sleep(duration_ms) and not (
+            in_use or updater and updater.needs_ram()
+        ):
             self._sleep_deeply(add(now, duration_ms))
         sensors.before_sleep(False)
         self._has_slept = True

@@ -38,7 +38,7 @@ class Parts:
     def __init__(self, board: "Board", config: "Config", snapshot: "Snapshot") -> None:
         self.config = config
         self.snapshot = snapshot
-        self._board = board
+        self.board = board
         self.clock = Clock(board)
         self.storage = Storage(board, config.first_era)
         self.chance = Chance(board.os.urandom(4))
@@ -46,8 +46,10 @@ class Parts:
         self.gauge = Gauge(config, self.clock.raw_ms())
         self.power = Power(board.machine, config, self.clock, self.gauge)
         self.link = Link(config.number, config.key, self.storage.next_era)
+        self.link.aes, self.link.encrypts = board.aes, config.encrypt
         self.agenda = Agenda(self.clock.now())
-        self.uplink: Any = None
+        self.uplink: Any = None  # a gateway's, as is the inbox
+        self.inbox: Any = None
 
     def add_collection(self) -> None:
         """All that a site which only elects does without. Call once the clock is set."""
@@ -70,13 +72,13 @@ class Parts:
         )
 
     def add_sensors(self, kept: bytes) -> None:
-        sensors = Sensors(self._board, self.config, self.battery, kept, self._checkpoint)
+        sensors = Sensors(self.board, self.config, self.battery, kept, self._checkpoint)
         self.duties.sensors = self.sensors = sensors
         self.sampler = Sampler(sensors, self.clock, self.reporter)
 
     def measure_battery(self) -> None:
         try:
-            self.battery.read(self._board)
+            self.battery.read(self.board)
         except Exception:  # the last level serves, and sampling reports the fault
             pass
         self.gauge.correct(self.battery, self.clock.raw_ms())
@@ -157,6 +159,7 @@ class Parts:
             "route": collector.route,
             "upstream": collector.upstream,
             "collector": collector,
+            "news": collector.news,
             "sampler": self.sampler,
             "gauge": self.gauge,
             "power": self.power,
@@ -170,4 +173,4 @@ class Parts:
     def _open_backlog(self, bookmark: bytes) -> "Any":
         from gridhead.node.backlog import Backlog
 
-        return Backlog(self._board.os, self.storage, bookmark)
+        return Backlog(self.board.os, self.storage, bookmark)

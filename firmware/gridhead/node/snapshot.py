@@ -33,6 +33,8 @@ FIELDS = (
     ("route", "parent hops root wave channel old_channel rssi heard fresh stale missed"),
     ("upstream", "slot_at turn_ms trip_ms delay_ms"),
     ("collector", "cycles"),
+    ("news", "sequence stage percent offered refused moment failures pause"),
+    ("news", "trial_ends_at taken_before_trial forwards_until"),
     ("sampler", "due took_ms extras"),
     ("gauge", "used_mc part_uc source state"),
     ("power", "radio_start_ms boot_ms sleep_ends_at"),
@@ -44,8 +46,8 @@ _BODY_BYTES = const(1784)  # RTC memory's 2,048, less the head and 256 for the s
 
 
 def fingerprint(config: "Config") -> int:
-    """Changes when the board is deployed as another node."""
-    return (crc32(config.key + config.name.encode()) ^ config.number) & MASK
+    """Changes when the board is deployed as another node, but not with the site's key."""
+    return (crc32((config.site + "\0" + config.name).encode()) ^ config.number) & MASK
 
 
 class Snapshot:

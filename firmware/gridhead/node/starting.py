@@ -5,7 +5,7 @@ from gridhead.config import MAX_PERIOD_S
 from gridhead.node import phases
 from gridhead.node.backlog import purge
 from gridhead.node.duties import COMMAND_FIELDS
-from gridhead.node.snapshot import fingerprint
+from gridhead.node.update.trial import recall
 from gridhead.node.upgrade import adopt, remove_spill_file
 
 if TYPE_CHECKING:
@@ -26,8 +26,7 @@ def start_anew(board: "Board", parts: "Parts") -> int:
     purge(board.os)
     parts.add_collection()
     if snapshot.version == 1:
-        identity = fingerprint(parts.config)
-        adopt(snapshot.body, identity, storage, parts.clock, parts.reporter, parts.stream)
+        adopt(snapshot.body, parts.config, storage, parts.clock, parts.reporter, parts.stream)
         parts.collector.forget_tree(parts.clock.now())
     parts.add_sensors(b"")
     _read_state(parts)
@@ -43,7 +42,7 @@ def start_anew(board: "Board", parts: "Parts") -> int:
 
 
 def restart(parts: "Parts", phase: int) -> int:
-    """With a snapshot that the node did not mean to be its last. Gives the phase to go on in."""
+    """With a snapshot that was not meant to be the last, or new files. Gives the next phase."""
     config, collector = parts.config, parts.collector
     parts.power.stay_awake(_AWAKE_MS)
     _read_state(parts)
@@ -62,6 +61,7 @@ def _read_state(parts: "Parts") -> None:
     config, storage, collector = parts.config, parts.storage, parts.collector
     parts.commands.issue(*[storage.get(name) for name in COMMAND_FIELDS])
     parts.commands.unheeded = False
+    recall(parts, parts.clock.now())
     period_s = config.period_s
     if storage.get("period_replaced_s") == period_s:
         period_s = min(storage.get("period_s"), MAX_PERIOD_S) or period_s

@@ -5,6 +5,7 @@ schema or 0 for the one before, age in tenths, length of its body), its schema, 
 began with its node's number, boot, sequence number and name.
 """
 
+from binascii import crc32
 from struct import unpack_from
 
 from gridhead.compat import TYPE_CHECKING
@@ -14,6 +15,7 @@ from gridhead.protocol.ticks import MASK
 if TYPE_CHECKING:
     from typing import Any
 
+    from gridhead.config import Config
     from gridhead.drivers.clock import Clock
     from gridhead.drivers.storage import Storage
     from gridhead.protocol.collection.records import Record
@@ -27,14 +29,14 @@ _NAMES = """now calendar fingerprint held patience boot taken status_at told ses
 
 def adopt(
     memo: bytes,
-    fingerprint: int,
+    config: "Config",
     storage: "Storage",
     clock: "Clock",
     reporter: "Reporter",
     stream: "Stream",
 ) -> None:
     old = dict(zip(_NAMES.split(), unpack_from(">%di" % memo[0], memo, 1)))
-    if old["fingerprint"] != fingerprint:
+    if old["fingerprint"] != (crc32(config.key + config.name.encode()) ^ config.number) & MASK:
         return
     at = 1 + 4 * memo[0]
     readings = _readings(memo, at, old["tenths"])

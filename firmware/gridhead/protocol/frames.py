@@ -6,7 +6,7 @@
 4   2  receiver's node number, or EVERYONE
 6   4  era: the sender's flash counts it up at each boot
 10  2  count within the era
-12  .. payload
+12  .. payload, whose end may be encrypted, with bytes 2 to 11 as the nonce
 -8  8  HMAC-SHA256 of all before it under a key derived from the site's, cut short
 """
 
@@ -27,14 +27,18 @@ EVERYONE = const(0xFFFF)
 CHALLENGE = const(1)
 HELLO = const(2)
 FIRST_TRUSTED = const(3)
-# 3 to 15 belong to the election, and 32 to 47 are kept for bulk data from a gateway. The top bit
-# is kept to mark an encrypted payload, whose nonce would be the sender, the era and the count.
-CLAIM = const(4)
+CLAIM = const(4)  # 3 to 15 belong to the election
 FIRST_COLLECTION = const(16)
 SEEK = const(16)
 OFFER = const(17)
 DATA = const(18)
 ACK = const(19)
+FIRST_UPDATE = const(32)  # these pass the link by, and are checked by whoever takes them
+WANT = const(32)
+PIECE = const(33)
+MOVED = const(34)
+KNOCK = const(35)
+TICKET = const(36)
 
 
 class Signer:

@@ -9,6 +9,7 @@ HELLO frames, and an ACK begins with one; at other times the two ends swap CHALL
 from struct import pack, unpack_from
 
 from gridhead.compat import TYPE_CHECKING, const
+from gridhead.protocol.cipher import apply_keystream
 from gridhead.protocol.frames import (
     ACK,
     CHALLENGE,
@@ -27,7 +28,7 @@ from gridhead.protocol.frames import (
 )
 
 if TYPE_CHECKING:
-    from typing import Callable
+    from typing import Any, Callable
 
 MAX_TRUSTED = const(128)
 STAMP_BYTES = const(4)
@@ -54,9 +55,15 @@ class Link:
         self.sent = 0
         self.busy = False  # the radio has yet to send frames that it was given
         self.dropped = {"short": 0, "foreign": 0, "corrupt": 0, "replayed": 0, "unproved": 0}
-        self._digest = frame_signer(key).digest
+        self.aes: Any = None  # the board's, which only encryption needs
+        self.encrypts = False  # whether records go encrypted
         self._next_era = next_era
         self._oldest_echo = count
+        self.use_key(key)
+
+    def use_key(self, key: bytes) -> None:
+        self._digest = frame_signer(key).digest
+        self._cipher_key = b""  # made on need
 
     def begin_era(self) -> None:
         self.resume(self._next_era(), 0)
@@ -67,10 +74,18 @@ class Link:
         self.count = self._oldest_echo = count
 
     def send(
-        self, kind: int, payload: bytes, receiver: int = EVERYONE, aloud: bool = False
+        self,
+        kind: int,
+        payload: bytes,
+        receiver: int = EVERYONE,
+        aloud: bool = False,
+        secret: bytes = b"",
     ) -> None:
-        """Queue a frame. One for a single receiver is broadcast too if `aloud`."""
-        if len(payload) > MAX_PAYLOAD_BYTES:
+        """Queue a frame. One for a single receiver is broadcast too if `aloud`.
+
+        The `secret` follows the payload, encrypted.
+        """
+        if len(payload) + len(secret) > MAX_PAYLOAD_BYTES:
             raise ValueError("payload too long")
         if len(self.outgoing) == _MAX_OUTGOING:
             return
@@ -79,6 +94,8 @@ class Link:
         self.count += 1
         self.sent += 1
         body = pack(HEADER, FORMAT, kind, self.number, receiver, self.era, self.count) + payload
+        if secret:
+            body += self._apply_cipher(body, secret)
         frame = body + self._digest(body)[:TAG_BYTES]
         self.outgoing.append((EVERYONE if aloud else receiver, frame))
 
@@ -126,6 +143,10 @@ class Link:
             return 0
         return sender
 
+    def decrypt(self, frame: bytes, at: int) -> bytes:
+        """An authentic frame, with its secret, which starts `at` this byte, in the clear."""
+        return frame[:at] + self._apply_cipher(frame, frame[at:-TAG_BYTES]) + frame[-TAG_BYTES:]
+
     def note_overheard(self, sender: int, frame: bytes) -> None:
         """An authentic frame for another node counts as its sender's newest too, if it is."""
         counter = frame[6:HEADER_BYTES]
@@ -155,6 +176,11 @@ class Link:
         self.trusted[sender] = frame[6:HEADER_BYTES]
         self.accepted = frame
         return True
+
+    def _apply_cipher(self, frame: bytes, data: bytes) -> bytes:
+        # No frame starts with a letter, so no tag gives any of this key away.
+        self._cipher_key = self._cipher_key or self._digest(b"encryption")
+        return apply_keystream(self.aes, self._cipher_key, frame[2:HEADER_BYTES], data)
 
     def _answer(self, sender: int, frame: bytes) -> None:
         """CHALLENGE: the receiver's stamp, then 1 if the sender still needs its own echoed."""

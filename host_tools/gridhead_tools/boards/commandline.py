@@ -62,7 +62,7 @@ def install(args: argparse.Namespace, installer: Installer) -> int:
     port = None if args.batch else ports.require_port(args.port)
     release = Release.build(site)
     _warn_about(site)
-    _check_sensors(site, args.node)
+    check_sensors(site, args.node)
     choice = Choice(args.node, args.next or args.batch)
     say = progress if args.json else print
     if port:
@@ -76,7 +76,7 @@ def install(args: argparse.Namespace, installer: Installer) -> int:
     return status
 
 
-def _check_sensors(site: Site, node: str | None) -> None:
+def check_sensors(site: Site, node: str | None) -> None:
     for mistake in site_mistakes(site, None if node is None else [node]):
         if mistake.certain:
             raise UserError(f"{describe(mistake)}; mend it, or the board in site.toml")
@@ -111,6 +111,7 @@ def tally(release: Release) -> str:
     parts = [f"{counts['current']} of {len(release.site.layout)} nodes are up to date"]
     for state, wording in (
         ("out of date", "out of date"),
+        ("updating", "yet to confirm an update"),
         ("unfinished", "unfinished"),
         ("removed", "no longer in the site (switch those off)"),
     ):

@@ -1,9 +1,9 @@
 """Makes one board one node of a site, and keeps the site's roster."""
 
 import re
+import secrets
 import time
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 from gridhead_emulator.errors import UserError
 from gridhead_tools.boards.connection import Connection, Progress
@@ -84,6 +84,7 @@ def deploy(connection: Connection, release: Release, choice: Choice, progress: P
     era = era if type(era) is int and 0 < era < 2 * _MAX_FIRST_ERA else 0
     # Under another key, the number of the last command seen would only get in the way.
     other_key = key not in ("", digest_of(site.settings.key.hex().encode()))
+    signer = release.signing_key.fingerprint
     # The claim is stored before the copy, so that --next on another port takes another node.
     with edit_roster(site.directory) as roster:
         node = choice.among(site, roster, facts.mac)
@@ -92,7 +93,8 @@ def deploy(connection: Connection, release: Release, choice: Choice, progress: P
         entry = roster.assign(node, site.layout.find(node) + 1, facts.mac)
         if other_key or not 0 < entry.first_era <= era:
             entry.first_era = max(era + 1, _unused_era(roster, entry))
-        files = release.files_of(node, entry.first_era, bool(facts.frozen), holdings.own_boot)
+        entry.salt, entry.frozen = entry.salt or secrets.token_hex(8), bool(facts.frozen)
+        files = release.files_of(entry, roster.last_update.sequence, holdings.own_boot)
         update = plan_update(holdings, files, facts, forget_state=other_key)
         check_room(update, holdings, facts, port)
         if update.staged:
@@ -106,10 +108,8 @@ def deploy(connection: Connection, release: Release, choice: Choice, progress: P
     booted = _await_boot(connection, node)
     with edit_roster(site.directory) as roster:
         if finished := roster.of_board(facts.mac):
-            finished.release = release.digest_of(node)
-            finished.frames = FRAMES_VERSION
-            finished.follows_router = site.config_of(node)["follow_router"]
-            finished.time = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+            release.note_running(finished, release.digest_of(node), release.code_digest)
+            finished.signer = signer
     replaced = before.board if before and before.board != facts.mac else None
     return Outcome(node, facts.mac, update, replaced, booted)
 
@@ -125,6 +125,8 @@ def node_states(release: Release) -> list[tuple[str, str, Assignment | None]]:
             state = "no board"
         elif not entry.release:
             state = "unfinished"
+        elif entry.pending:
+            state = "updating" if entry.pending == release.digest_of(node) else "out of date"
         else:
             state = "current" if entry.release == release.digest_of(node) else "out of date"
         states.append((node, state, entry))

@@ -19,11 +19,14 @@ from gridhead_tools.boards.release import (
     CONFIG_PATH,
     CORE_PATH,
     GUARD_PATH,
+    KEYS_PATH,
     LIBRARY_PATH,
     MAIN_PATH,
     MANIFEST_PATH,
     PACKAGE_PATH,
     SPARE_MAIN_PATH,
+    SWITCH_PATH,
+    UPDATE_PATH,
     Files,
     digest_of,
 )
@@ -36,7 +39,7 @@ _UPDATER_MARK = b"# gridhead update"
 # littlefs finds a file the sooner, the later it was written. So these, which every wake opens, are
 # moved into place last, and moved out and back if they have not changed.
 _WAKE_PATHS = (CONFIG_PATH, ARCHIVE_PATH, CORE_PATH, BOOT_PATH, MAIN_PATH)
-_ROOT_PATHS = (GUARD_PATH, SPARE_MAIN_PATH, MANIFEST_PATH, *_WAKE_PATHS)
+_ROOT_PATHS = (GUARD_PATH, SWITCH_PATH, KEYS_PATH, SPARE_MAIN_PATH, MANIFEST_PATH, *_WAKE_PATHS)
 _MAX_BOOT_BYTES = 1024
 _FOLDER_BLOCKS = 2
 _SPARE_BLOCKS = 8  # for folders that outgrow their blocks, and the node's own state
@@ -70,6 +73,8 @@ def read_holdings(connection: Connection) -> Holdings:
         _run_updater(connection)
     tree = connection.evaluate("listing('/', False)")
     tree |= read_tree(connection, [LIBRARY_PATH, STAGING_PATH])
+    if UPDATE_PATH in tree:
+        tree |= connection.evaluate(f"listing({UPDATE_PATH!r}, False)")
     wanted = [path for path in _ROOT_PATHS if tree.get(path) == ""]
     tree |= read_digests(connection, wanted)
     installed = connection.evaluate(f"field({MANIFEST_PATH!r}, 'files')")
@@ -87,6 +92,8 @@ def plan_update(holdings: Holdings, files: Files, facts: Facts, forget_state: bo
     folders = sorted({parent for path in files for parent in _parents(path)})
     ours = {path for path in tree if f"{path}/".startswith(f"{PACKAGE_PATH}/")}
     ours |= {path for path in holdings.installed if path.startswith(f"{LIBRARY_PATH}/")} & set(tree)
+    # Left there, an update on trial could be undone over these files.
+    ours |= {path for path in tree if f"{path}/".startswith(f"{UPDATE_PATH}/")}
     ours |= {CORE_PATH, ARCHIVE_PATH} & set(tree)
     if any(inside := [path in ours for path in tree if path.startswith(f"{LIBRARY_PATH}/")]):
         ours |= {LIBRARY_PATH} if all(inside) else set()  # even empty, it slows imports

@@ -3,20 +3,18 @@
 import argparse
 import json
 import sys
-import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from gridhead.config import MAX_PERIOD_S
-from gridhead.drivers.internet.topics import site_topic
 from gridhead.protocol.frames import EVERYONE
 from gridhead_emulator.durations import format_duration, parse_duration
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.settings import Settings
-from gridhead_tools.mqtt import add_broker_arguments, broker_from_arguments, connect, site_filter
 from gridhead_tools.mqtt.orders import Roll, next_sequence, sign
 from gridhead_tools.site import load_site
-from gridhead_tools.terminal import printable, warn
+from gridhead_tools.terminal import printable
+from gridhead_tools.updating.lines import Line, add_line_arguments, listen, open_line
 
 REPLY_S = 15
 _RETAINED_S = 5
@@ -44,32 +42,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "the site's sends and depth need)",
     )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
-    add_broker_arguments(parser)
+    add_line_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     argument = _argument(args)
     wait_s = None if args.wait is None else parse_duration(args.wait)
+    if args.port and not args.site:
+        raise UserError("a command is signed with the site's key; add --site DIR")
     site = load_site(args.site) if args.site else None
     settings = site.settings if site else Settings()
-    broker = broker_from_arguments(args, site)
     target = site.layout.find(args.node) + 1 if site and args.node else EVERYONE
-    filters = [site_filter(settings.site, kind) for kind in ("status", "availability", "reply")]
     roll = Roll()
-    with connect(broker, filters, lambda message: roll.hear(message.payload), warn=warn) as client:
+    with open_line(args, site, settings.site) as line:
         if args.node and not site:
-            target = _number_of(args.node, roll)
+            target = _number_of(args.node, line, roll)
         sequence = next_sequence()
-        order = sign(settings.key, settings.site, sequence, args.action, target, argument)
-        client.publish(site_topic(settings.site) + "command", order, qos=1)
-        gateways = _await_gateway(roll, sequence, f"the site {settings.site!r} at {broker}")
-        with roll.lock:
-            known = [place.id for place in site.layout.places] if site else sorted(roll.statuses)
+        line.command(sign(settings.key, settings.site, sequence, args.action, target, argument))
+        gateways = _await_gateway(line, roll, sequence)
+        known = [place.id for place in site.layout.places] if site else sorted(roll.statuses)
         nodes = [args.node] if args.node else known
         if wait_s is None:
-            wait_s = roll.round_trip_s(max(argument, 0 if roll.statuses else settings.send_s))
+            is_known = roll.statuses and not line.is_serial  # a port keeps no statuses
+            wait_s = roll.round_trip_s(max(argument, 0 if is_known else settings.send_s))
         print(f"Accepted by gateway {_names(gateways)}.", file=sys.stderr)
-        _await_nodes(roll, sequence, nodes, wait_s)
+        _await_nodes(line, roll, sequence, nodes, wait_s)
     heard = roll.confirmed(sequence)
     confirmed = [node for node in nodes if node in heard]
     missing = [node for node in nodes if node not in heard]
@@ -100,17 +97,28 @@ def _argument(args: argparse.Namespace) -> int:
     return int(seconds)
 
 
-def _number_of(node: str, roll: Roll) -> int:
-    if not roll.wait(lambda: node in roll.statuses, _RETAINED_S):
+def _hear_until(line: Line, roll: Roll, done: Callable[[], object], seconds: float) -> bool:
+    for messages in listen(line, 0 if done() else seconds):
+        for message in messages:
+            roll.hear(message)
+        if done():
+            break
+    return bool(done())
+
+
+def _number_of(node: str, line: Line, roll: Roll) -> int:
+    if not _hear_until(line, roll, lambda: node in roll.statuses, _RETAINED_S):
         raise UserError(f"the broker has no status of a node {node!r}; check the id and --site")
     return roll.statuses[node].number
 
 
-def _await_gateway(roll: Roll, sequence: int, where: str) -> list[str]:
-    if not roll.wait(lambda: roll.results(sequence), REPLY_S):
-        raise UserError(f"no gateway of {where} answered; check that one is online, and --site")
+def _await_gateway(line: Line, roll: Roll, sequence: int) -> list[str]:
+    if not _hear_until(line, roll, lambda: roll.results(sequence), REPLY_S):
+        raise UserError(
+            f"no gateway of {line.where} answered; check that one is online, and --site"
+        )
     # One gateway may refuse as old what it has just had from another.
-    roll.wait(lambda: "accepted" in roll.results(sequence).values(), 2)
+    _hear_until(line, roll, lambda: "accepted" in roll.results(sequence).values(), 2)
     results = roll.results(sequence)
     accepting = sorted(name for name, result in results.items() if result == "accepted")
     if not accepting:
@@ -120,16 +128,16 @@ def _await_gateway(roll: Roll, sequence: int, where: str) -> list[str]:
     return accepting
 
 
-def _await_nodes(roll: Roll, sequence: int, nodes: list[str], wait_s: float) -> None:
+def _await_nodes(line: Line, roll: Roll, sequence: int, nodes: list[str], wait_s: float) -> None:
     """Until all that are not known to be offline have confirmed. Ctrl-C only ends the wait."""
     if not wait_s:
         return
     print(f"Waiting up to {format_duration(wait_s)} for the nodes to wake.", file=sys.stderr)
-    deadline = time.monotonic() + wait_s
     shown: set[str] = set()
     try:
-        while time.monotonic() < deadline:
-            time.sleep(0.2)
+        for messages in listen(line, wait_s):
+            for message in messages:
+                roll.hear(message)
             heard = roll.confirmed(sequence).intersection(nodes)
             if news := [node for node in nodes if node in heard and node not in shown]:
                 shown |= heard

@@ -37,12 +37,13 @@ def run(args: argparse.Namespace) -> int:
 def _list(release: Release, as_json: bool) -> None:
     rows = [
         {"node": node, "state": state, "board": entry and entry.board, "time": entry and entry.time}
+        | {"code": entry and entry.code or None}
         for node, state, entry in node_states(release)
     ]
     if as_json:
         print(json.dumps({"nodes": rows}))
         return
-    table = Table("node", "state", "board", "deployed", box=None, pad_edge=False)
+    table = Table("node", "state", "board", "since", "code", box=None, pad_edge=False)
     for row in rows:
         table.add_row(*(Text(str(cell or "")) for cell in row.values()))
     Console().print(table)

@@ -89,7 +89,7 @@ def _narrate(seed: int, out: TextIO) -> Outcome:
         print(f"{network.now_s:12.4f}  {text}", file=out)
 
     def frame_sent(time_s: float, sender: int, frame: bytes) -> None:
-        entry = decode_frame(frame)
+        entry = decode_frame(frame, world.settings.key)
         fields = " ".join(f"{name}={_compact(value)}" for name, value in entry["fields"].items())
         envelope = f"{entry['receiver'] or '*'} {entry['kind']} {entry['era']}.{entry['count']}"
         say(f"{sender + 1} > {envelope} {fields}")

@@ -6,6 +6,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from gridhead_build.update.signing import SigningKey
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.layout import Layout
 from gridhead_emulator.profiles import (
@@ -30,7 +31,7 @@ _OWN_PROFILE = "board.toml"
 _IGNORED = (SECRETS_FILE, f"{ROSTER_FILE}.lock", "*.partial", "__pycache__/")
 
 _SITE = """\
-# After a change here, deploy each board again. `gridhead emulate --site` tries it first.
+# `gridhead emulate --site` tries a change here, and `gridhead update` sends it to the nodes.
 version = {version}
 name = {name}
 board = {board}  # {profiles}, or your own .toml file
@@ -42,6 +43,7 @@ channel = {channel}  # 1 to 13; with a broker, your Wi-Fi router's
 period = {period}  # between readings
 {send_every}  # holding readings back makes batteries last longer
 transport = "espnow"  # or "mqtt": every node joins Wi-Fi and stays awake
+encrypt = true  # readings, on the air
 
 [costs]  # a head pays opening / battery; a member pays beta * (distance / range) ^ gamma
 opening = 2.0  # higher gives fewer heads
@@ -70,6 +72,8 @@ _SECRETS = """\
 # Private, and ignored by git. Keep a copy: a board cannot join the site without this key.
 version = {version}
 key = "{key}"
+# Signs updates. No board has it, and without it they can be updated only by cable.
+signing_key = "{signing_key}"
 
 # Needed only with a broker, and sent only to the nodes that join Wi-Fi.
 [wifi]
@@ -196,7 +200,8 @@ def _write_files(directory: Path, files: dict[str, bytes]) -> None:
 
 
 def _secrets_text() -> bytes:
-    return _SECRETS.format(version=SITE_VERSION, key=secrets.token_hex(32)).encode()
+    keys = {"key": secrets.token_hex(32), "signing_key": SigningKey.generate().as_text()}
+    return _SECRETS.format(version=SITE_VERSION, **keys).encode()
 
 
 def _toml(value: object) -> str:

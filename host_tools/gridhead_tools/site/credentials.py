@@ -4,11 +4,14 @@ import re
 from pathlib import Path
 from typing import Any
 
+from gridhead_build.update.signing import SigningKey
 from gridhead_emulator.errors import UserError
 from gridhead_emulator.text_files import read_text
-from gridhead_emulator.toml_table import Table
+from gridhead_emulator.toml_table import MAX_TOML_MB, Table
 from gridhead_tools.inputs.certificates import certificates_in
-from gridhead_tools.site.files import SECRETS_FILE, read_table
+from gridhead_tools.site.files import SECRETS_FILE, read_table, write_whole
+from gridhead_tools.site.roster import read_roster, roster_lock
+from gridhead_tools.terminal import warn
 
 _BROKER_KEYS = ("host", "port", "ca_file", "discovery", "ntp")
 _HOST = re.compile(r"[A-Za-z0-9_.-]*")
@@ -17,13 +20,7 @@ _MAX_CA_BYTES = 8192  # the gateway holds it in memory
 
 def read_credentials(directory: Path, site: Table) -> dict[str, Any]:
     """The `key`, `wifi` and `broker` of the site's Settings."""
-    path = directory / SECRETS_FILE
-    if not path.exists():
-        raise UserError(
-            f"{path} is missing, as git ignores it; copy it from whoever made the site, "
-            f"or run `gridhead init {directory} --new-key` and deploy every board again"
-        )
-    secrets = read_table(path, ("version", "key", "wifi", "broker"), secret=True)
+    secrets = _read_secrets(directory)
     wifi = secrets.table("wifi", ("ssid", "password"))
     login = secrets.table("broker", ("user", "password"))
     key = secrets.text("key")
@@ -39,6 +36,49 @@ def read_credentials(directory: Path, site: Table) -> dict[str, Any]:
         "wifi": {"ssid": wifi.text("ssid"), "password": wifi.text("password", "", 64)},
         "broker": broker | {name: login.text(name, "", 256) for name in ("user", "password")},
     }
+
+
+def signing_key_of(directory: Path) -> SigningKey:
+    """A site that was made before there were updates gets its key now."""
+    with roster_lock(directory):
+        secrets = _read_secrets(directory)
+        if "signing_key" in secrets:
+            try:
+                return SigningKey.from_text(secrets.text("signing_key", max_bytes=4096))
+            except ValueError:
+                secrets.refuse(
+                    "signing_key", "restore the line that gridhead wrote, from your copy"
+                )
+        if any(entry.signer for entry in read_roster(directory).current):
+            raise UserError(
+                f"{secrets.path} lacks the signing_key that the site's boards know; copy the newer "
+                f"file from whoever deployed them, or move it away, run `gridhead init {directory} "
+                "--new-key` and deploy every board again"
+            )
+        key = SigningKey.generate()
+        store_secret(directory, "signing_key", key.as_text())
+    warn(f"{secrets.path} now has a key for signing updates; make a new private copy of that file")
+    return key
+
+
+def store_secret(directory: Path, name: str, value: str) -> None:
+    """Keeps the file's other keys and its comments."""
+    import tomlkit  # slow to import, and most commands only read
+
+    path = (directory / SECRETS_FILE).resolve()
+    document = tomlkit.parse(read_text(path, MAX_TOML_MB))
+    document[name] = value
+    write_whole(path, tomlkit.dumps(document).encode(), 0o600)
+
+
+def _read_secrets(directory: Path) -> Table:
+    path = directory / SECRETS_FILE
+    if not path.exists():
+        raise UserError(
+            f"{path} is missing, as git ignores it; copy it from whoever made the site, "
+            f"or run `gridhead init {directory} --new-key` and deploy every board again"
+        )
+    return read_table(path, ("version", "key", "signing_key", "wifi", "broker"), secret=True)
 
 
 def _read_broker(directory: Path, site: Table) -> dict[str, Any]:

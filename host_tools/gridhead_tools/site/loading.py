@@ -38,7 +38,7 @@ from gridhead_tools.site.roster import read_roster
 _KEYS = (
     *("version", "name", "board", "layout", "range", "geometry", "nodes", "gateways", "mains"),
     *("channel", "period", "send_every", "epoch", "always_on", "transport", "max_members"),
-    *("refine_rounds", "costs", "radio", "battery", "broker", "boards"),
+    *("refine_rounds", "costs", "radio", "battery", "broker", "boards", "encrypt"),
 )
 _RADIO_KEYS = (
     *("rssi_at_range", "rssi_decade", "range_tx_power", "range_long_range", "reach"),
@@ -194,6 +194,7 @@ def _read_settings(directory: Path, table: Table, layout: Layout, profile: Profi
         power=profile.power(battery.number("capacity_mah", 1, 250_000, DEFAULT_BATTERY_MAH)),
         epoch_s=table.seconds("epoch", 60, MAX_EPOCH_S) if "epoch" in table else None,
         always_on=table.flag("always_on", False),
+        encrypt=table.flag("encrypt", False),
         gateways=_read_gateways(table, layout),
         channel=table.integer("channel", 1, 13, Settings.channel),
         transport=transport,

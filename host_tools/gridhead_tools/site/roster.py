@@ -1,8 +1,9 @@
 """roster.json, version 1: which board became which node, and with what number on the air."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from gridhead_emulator.layout import MAX_NODES
 from gridhead_tools.site.files import ROSTER_FILE, write_whole
 
 ROSTER_VERSION = 1
+_RADIO_SETTING = re.compile(r"([1-9]|1[0-3]) [0-9a-f]+")
 
 
 @dataclass
@@ -23,12 +25,27 @@ class Assignment:
     time: str = ""
     frames: int = 1  # the version of the radio frames that it speaks
     follows_router: bool = True  # False if it was deployed while the site had no broker
+    code: str = ""  # the digest of its firmware and sensors, as its statuses give it
+    frozen: bool = False  # the firmware is built into its MicroPython
+    signer: str = ""  # the fingerprint of the key whose updates it takes
+    salt: str = ""  # from which, with that key, its own secret is derived
+    pending: str = ""  # what `release` will be once it confirms the update that was sent
+    may_use: list = field(default_factory=list)  # each a channel and a key's fingerprint
+
+
+@dataclass
+class LastUpdate:
+    sequence: int = 0
+    content: str = ""  # a digest
+    former_channels: list = field(default_factory=list)
+    failed: bool = False  # on some node, so the next try is a new update
 
 
 @dataclass
 class Roster:
     current: list[Assignment] = field(default_factory=list)
     former: list[Assignment] = field(default_factory=list)
+    last_update: LastUpdate = field(default_factory=LastUpdate)
 
     def of_node(self, node: str) -> Assignment | None:
         return next((entry for entry in self.current if entry.node == node), None)
@@ -81,8 +98,9 @@ def read_roster(directory: Path) -> Roster:
         stored = json.loads(path.read_bytes())
         version = stored["version"]
         if version <= ROSTER_VERSION:
-            return Roster(_distinct(_entries(stored["current"])), _entries(stored["former"]))
-    except (ValueError, TypeError, KeyError, RecursionError):
+            current, former = _distinct(_entries(stored["current"])), _entries(stored["former"])
+            return Roster(current, former, _last_update(stored.get("last_update", {})))
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         raise UserError(
             f"{path} is damaged; restore it from version control, "
             "or delete it and deploy every board again"
@@ -90,12 +108,16 @@ def read_roster(directory: Path) -> Roster:
     raise UserError(f"{path} has version {version}: a newer gridhead wrote it; upgrade gridhead")
 
 
-@contextmanager
-def edit_roster(directory: Path) -> Iterator[Roster]:
-    """Locked, since boards on several ports may be deployed at once."""
+def roster_lock(directory: Path) -> AbstractContextManager[object]:
+    """Boards on several ports may be deployed at once."""
     from filelock import FileLock  # slow to import, and most commands only read
 
-    with FileLock(directory / f"{ROSTER_FILE}.lock"):
+    return FileLock(directory / f"{ROSTER_FILE}.lock")
+
+
+@contextmanager
+def edit_roster(directory: Path) -> Iterator[Roster]:
+    with roster_lock(directory):
         roster = read_roster(directory)
         yield roster
         roster.current.sort(key=lambda entry: entry.number)
@@ -106,10 +128,24 @@ def edit_roster(directory: Path) -> Iterator[Roster]:
 def _entries(stored: list[dict]) -> list[Assignment]:
     entries = [Assignment(**entry) for entry in stored]
     for entry in entries:
-        well_typed = all(type(getattr(entry, f.name)) is f.type for f in fields(entry))
-        if not well_typed or not 1 <= entry.number <= MAX_NODES:
+        has_settings = all(_RADIO_SETTING.fullmatch(setting) for setting in entry.may_use)
+        if not (_is_well_typed(entry) and has_settings and 1 <= entry.number <= MAX_NODES):
             raise ValueError(entry)
     return entries
+
+
+def _last_update(stored: dict) -> LastUpdate:
+    last = LastUpdate(**stored)
+    has_channels = all(
+        type(channel) is int and 0 < channel < 14 for channel in last.former_channels
+    )
+    if not (_is_well_typed(last) and has_channels and 0 <= last.sequence < 2**30 - 1):
+        raise ValueError(last)
+    return last
+
+
+def _is_well_typed(stored: Assignment | LastUpdate) -> bool:
+    return all(type(getattr(stored, f.name)) is f.type for f in fields(stored))
 
 
 def _distinct(entries: list[Assignment]) -> list[Assignment]:

@@ -8,7 +8,7 @@ from gridhead_tools.trials.topology import NodeState
 
 _SILENT_SENDS = 4  # a reading may take two to arrive, and one may be late
 _MIN_SILENCE_S = 30
-_URGENCY = ("silent", "never_heard", "sensor_fault", "low_battery", "weak_link")
+_URGENCY = ("silent", "never_heard", "sensor_fault", "update_failed", "low_battery", "weak_link")
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Alert:
     node: str
     kind: str
     value: float | None = None  # seconds of silence, battery fraction or dBm
-    detail: str | None = None  # the sensors' errors, or a battery's "estimated", "tired" or "flat"
+    detail: str | None = None  # the errors, or a battery's "estimated", "tired" or "flat"
 
 
 def find_alerts(nodes: Sequence[NodeState], now: float, thresholds: Thresholds) -> list[Alert]:
@@ -48,6 +48,8 @@ def _alerts(node: NodeState, now: float, send_s: float, thresholds: Thresholds) 
     if node.sensor_faults:
         errors = (f"{fault['sensor']}: {fault['error']}" for fault in node.sensor_faults)
         yield Alert(node.name, "sensor_fault", detail="; ".join(errors))
+    if node.update and node.update["state"] in ("refused", "undone"):
+        yield Alert(node.name, "update_failed", detail=node.update["error"] or node.update["state"])
     if node.battery_state in ("tired", "flat"):
         yield Alert(node.name, "low_battery", node.battery, node.battery_state)
     elif node.battery is not None and node.battery < thresholds.low_battery:

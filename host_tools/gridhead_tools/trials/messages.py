@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gridhead.config import MAX_NAME_BYTES, MAX_PERIOD_S
+from gridhead.gateway.decoding import UPDATE_STATES
 
 MESSAGE_VERSION = 1
 MAX_MESSAGE_BYTES = 16_384
@@ -69,6 +70,8 @@ class Status(Message):
     battery_state: str | None = None
     send_every_s: int | None = None
     sensor_faults: list[dict[str, str]] = field(default_factory=list)
+    code: str | None = None
+    update: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -176,8 +179,21 @@ def _health(fields: dict[str, Any]) -> dict[str, Any]:
         "sensor_faults": [
             {"sensor": fault["sensor"], "error": fault["error"]} for fault in faults[:_MAX_FAULTS]
         ],
+        "code": fields["code"] if _is_text(fields.get("code"), MAX_NAME_BYTES) else None,
+        "update": _update(fields.get("update")),
     }
     return {name: value for name, value in health.items() if value}
+
+
+def _update(given: object) -> dict[str, Any] | None:
+    if not isinstance(given, dict) or given.get("state") not in UPDATE_STATES:
+        return None
+    return {
+        "sequence": _integer(given, "sequence", 0, _MAX_COUNT),
+        "state": given["state"],
+        "percent": _integer(given, "percent", 0, 100),
+        "error": given["error"] if _is_text(given.get("error"), _MAX_TEXT_BYTES) else None,
+    }
 
 
 def _is_fault(fault: object) -> bool:

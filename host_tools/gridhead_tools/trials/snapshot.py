@@ -85,6 +85,8 @@ def _node(node: NodeState, x: float, y: float) -> dict[str, Any]:
         "period_s": node.period_s,
         "send_every_s": node.send_s or None,
         "sensor_faults": node.sensor_faults,
+        "code": node.code,
+        "update": node.update,
         "rssi": node.rssi,
         "heard": node.heard and round(node.heard, 1),
         "readings": node.readings,

@@ -1,17 +1,15 @@
 """Where a monitor's messages come from, and the loop that records them."""
 
 import queue
-import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Protocol
 
-import serial
 from paho.mqtt.client import Client, MQTTMessage
 
-from gridhead_tools.boards.ports import explain_port_error
+from gridhead_tools.boards.port_sharing import SharedPort
 from gridhead_tools.mqtt import Broker, connect, site_filter
 from gridhead_tools.terminal import warn
 from gridhead_tools.trials.messages import MAX_MESSAGE_BYTES
@@ -22,10 +20,6 @@ _MAX_BATCH = 1000
 _MAX_WAITING = 5000
 _TYPES = ("reading", "status", "links")
 _SERIAL_PREFIX = b"gridhead {"
-_BAUD = 115_200
-_REOPEN_S = 1.0
-_READ_BYTES = 2048
-_SERIAL_POLL_S = 0.02
 
 
 class Source(Protocol):
@@ -116,31 +110,24 @@ class MqttSource:
 
 
 class SerialSource:
-    """A gateway's console. It outlasts a pulled cable, but what is said meanwhile is lost."""
+    """A gateway's console, which other commands may use meanwhile."""
 
     def __init__(self, port: str) -> None:
         self.name = port
-        self._pending = b""
-        try:
-            self._serial: serial.Serial | None = self._open()
-        except (OSError, ValueError, TypeError) as error:
-            raise explain_port_error(port, error) from None
+        self._port = SharedPort(port)
 
     @property
     def connected(self) -> bool:
-        return self._serial is not None
+        return self._port.connected
 
     def now(self) -> float:
         return time.time()
 
     def take(self) -> list[Arrival]:
-        data = self._read()  # first, since a lost port forgets its half line
-        *lines, rest = (self._pending + data).split(b"\n")
-        self._pending = rest[: 2 * MAX_MESSAGE_BYTES]  # enough to be found too long
         # A reset leaves noise ahead of the next line; other lines are the board's own chatter.
-        starts = [(line, line.find(_SERIAL_PREFIX)) for line in lines]
+        starts = [(line, line.find(_SERIAL_PREFIX)) for line in self._port.read_lines()]
         return [
-            Arrival(line[start + len(_SERIAL_PREFIX) - 1 :].rstrip(b"\r"), time.time())
+            Arrival(line[start + len(_SERIAL_PREFIX) - 1 :], time.time())
             for line, start in starts
             if start >= 0
         ]
@@ -149,30 +136,4 @@ class SerialSource:
         """The console has no way to."""
 
     def close(self) -> None:
-        port, self._serial, self._pending = self._serial, None, b""
-        if port is not None:
-            with suppress(OSError):
-                port.close()
-
-    def _open(self) -> serial.Serial:
-        port = serial.serial_for_url(self.name, _BAUD, timeout=0, do_not_open=True)
-        # A board resets while RTS is raised without DTR. Windows sets the two one after the
-        # other, so leave them low there; elsewhere both rise at once as the port opens.
-        if sys.platform == "win32":
-            port.dtr = port.rts = False
-        port.exclusive = True
-        port.open()
-        return port
-
-    def _read(self) -> bytes:
-        try:
-            if self._serial is None:
-                time.sleep(_REOPEN_S)
-                self._serial = self._open()
-            data = self._serial.read(_READ_BYTES)
-        except OSError:
-            self.close()
-            return b""
-        if len(data) < _READ_BYTES:
-            time.sleep(_SERIAL_POLL_S)
-        return data
+        self._port.end()

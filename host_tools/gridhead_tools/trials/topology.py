@@ -2,6 +2,7 @@
 
 import sqlite3
 from dataclasses import dataclass, field
+from typing import Any
 
 from gridhead_tools.trials.database import read_meta
 from gridhead_tools.trials.units import read_health
@@ -28,6 +29,8 @@ class NodeState:
     battery_state: str | None = None
     send_every_s: int | None = None
     sensor_faults: list[dict[str, str]] = field(default_factory=list)
+    code: str | None = None
+    update: dict[str, Any] | None = None
 
     @property
     def send_s(self) -> int:

@@ -35,7 +35,7 @@ def read_health(db: sqlite3.Connection) -> dict[str, dict[str, Any]]:
 
 
 def write_health(db: sqlite3.Connection, node: int, status: Status) -> None:
-    fields = ("battery_source", "battery_state", "send_every_s", "sensor_faults")
+    fields = ("battery_source", "battery_state", "send_every_s", "sensor_faults", "code", "update")
     write_meta(db, f"health {node}", {name: getattr(status, name) for name in fields})
 
 

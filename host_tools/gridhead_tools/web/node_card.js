@@ -11,6 +11,12 @@ function clockTime(seconds, step = 0) {
   return new Date(seconds * 1000).toLocaleString(undefined, parts);
 }
 
+// An update's number counts the seconds since 2025 began.
+function wordUpdate({ sequence, state, percent, error }) {
+  const words = { receiving: `receiving, ${percent}%`, trial: "on trial", carrying: "held for its neighbours" };
+  return `of ${clockTime(Date.UTC(2025) / 1000 + sequence)}: ${own(words, state) ?? state}${error ? `, ${error}` : ""}`;
+}
+
 async function fetchJson(url) {
   const response = await fetch(url, { signal: AbortSignal.timeout(20000) });
   if (!response.ok) throw new Error(`${url}: ${response.status}`);
@@ -49,6 +55,8 @@ class NodeCard {
         ["Signal", node.rssi ? `${node.rssi} dBm` : null],
         ["Sends every", node.send_every_s > node.period_s ? duration(node.send_every_s) : null],
         ["Readings", count(node.readings) + (node.missing ? `, ${count(node.missing)} missing` : "")],
+        ["Code", node.code],
+        ["Update", node.update && wordUpdate(node.update)],
       ],
     };
     this.heard ??= el("span");

@@ -15,6 +15,7 @@ from gridhead_emulator.internet.broker import embedded_broker
 from gridhead_tools.cli import main
 from gridhead_tools.mqtt import Broker, connect
 from gridhead_tools.mqtt.orders import Roll, next_sequence, sign
+from gridhead_tools.updating.lines import messages_of
 from tests.emulator.internet.sites import Site, listen
 from tests.mosquitto import HOST, Mosquitto, free_port
 
@@ -135,10 +136,11 @@ def test_a_wrong_password_and_an_untrusted_certificate_are_named(tmp_path, capsy
 def test_the_roll_passes_over_what_no_gateway_wrote():
     roll = Roll()
     status = {"type": "status", "node": "a", "number": 1, "hops": 0, "period_s": 60, "command": 5}
-    for payload in (b"", b"\xff", b"[" * 8000, b"7", json.dumps(status | {"hops": 9**99}).encode()):
-        roll.hear(payload)
+    payloads = [b"", b"\xff", b"[" * 8000, b"7", json.dumps(status | {"hops": 9**99}).encode()]
+    for message in messages_of(payloads + [json.dumps(status | {"site": "t"}).encode()], "s"):
+        roll.hear(message)
     assert not roll.confirmed(5)
-    roll.hear(json.dumps(status).encode())
+    roll.hear(status)
     assert roll.confirmed(5) == {"a"}
 
 
@@ -147,7 +149,7 @@ def test_the_wait_counts_in_sends_and_in_the_period_that_is_ordered():
     status = {"type": "status", "node": "a", "number": 1, "hops": 2, "period_s": 60, "command": 5}
     waits_s = []
     for more in ({}, {"send_every_s": 3600}, {"send_every_s": "soon"}):
-        roll.hear(json.dumps(status | more).encode())
+        roll.hear(status | more)
         waits_s.append(roll.round_trip_s())
     assert waits_s == [330, 18_030, 330] and roll.round_trip_s(900) == 4530
 

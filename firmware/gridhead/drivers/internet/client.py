@@ -80,6 +80,10 @@ class Client:
         self._idle_until = ticks.add(now, wait)
         return wait
 
+    def expect_more(self) -> None:
+        """Look at the connection in the next step, however quiet it has been."""
+        self._idle = False
+
     def has_room(self) -> bool:
         """Whether a QoS 1 message may be published now."""
         stream = self._stream

@@ -26,8 +26,9 @@ _PUMPS_A_CALL = const(256)
 
 
 class MqttRadio:
-    rssi = 0
+    rssi = channel = 0
     latency_ms = 40
+    is_flooded = False
 
     def __init__(self, client: "Client", config: "Config") -> None:
         self.counters = {"sent": 0, "unsent": 0, "out_of_range": 0, "malformed": 0, "overflow": 0}

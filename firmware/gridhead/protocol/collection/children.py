@@ -15,15 +15,15 @@ if TYPE_CHECKING:
 MAX_CHILDREN = const(72)
 MAX_CHILDREN_ASLEEP = const(36)  # they must fit in RTC memory
 _NO_SESSION = const(-1)
-_MEMBER = const(0x40)  # beside the flags of the child's last call
-_UNTOLD = const(0x80)  # of a move to another channel
+_MEMBER = const(0x100)  # beside the flags of the child's last call
+_UNTOLD = const(0x200)  # of a move to another channel
 _EARLY_MS = const(2)  # listening starts this long before an appointment
 _FIRST_NEED_MS = const(40)
 _GATHER_MS = const(1500)  # a visit is put off this much, if that saves starting the radio
 # number, the link's counter, session, received, committed, slot, allowance, need, flags, missed,
 # how many marks, two marks
-_PACKED = ">H6siHHIBBBBBHHHH"
-_PACKED_BYTES = const(33)
+_PACKED = ">H6siHHIBBHBBHHHH"
+_PACKED_BYTES = const(34)
 
 
 class Child:
@@ -174,6 +174,9 @@ class Children:
 
     def members(self) -> int:
         return len([child for child in self.table if child.flags & _MEMBER])
+
+    def any_behind(self) -> bool:
+        return any([child.flags & wire.BEHIND for child in self.table])
 
     def drop_missing(self, most_missed: int) -> None:
         self.table = [child for child in self.table if child.missed < most_missed]

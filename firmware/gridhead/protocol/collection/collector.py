@@ -16,6 +16,7 @@ from gridhead.protocol.commands import COMMAND_BYTES
 from gridhead.protocol.frames import ACK, HEADER_BYTES, TAG_BYTES
 from gridhead.protocol.link import STAMP_BYTES
 from gridhead.protocol.ticks import add, diff, later
+from gridhead.protocol.update.news import News
 
 if TYPE_CHECKING:
     from typing import Callable
@@ -50,7 +51,8 @@ class Collector:
         self.drift = Drift()
         self.route = route = Route(config)
         self.children = Children(stream, config.max_members, now)
-        self.server = Server(self.children, schedule, stream, route, commands)
+        self.news = News()
+        self.server = Server(self.children, schedule, stream, route, commands, self.news)
         self.upstream = Upstream(link, chance, schedule, self.drift, stream, route, now)
         self.offers = Offers(link, chance, route, now)
         self.cycles = 0
@@ -82,6 +84,7 @@ class Collector:
         self.children.drop_missing(tuning.MAX_MISSED * route.crowding())
         self._open_window(now)
         self.offers.begin_cycle(now)
+        self.news.begin_cycle()
         route.begin_cycle()
         if route.stale >= _MAX_STALE * route.crowding():
             route.choose(0)
@@ -176,6 +179,9 @@ class Collector:
                 self._give_up(agenda, now)
             else:
                 flags = (not self.children.table) * wire.LEAF | (not route.is_live()) * wire.SEEKING
+                news = self.news
+                if news.offered and (news.is_behind() or self.children.any_behind()):
+                    flags |= wire.BEHIND
                 sequence = self._commands.sequence
                 upstream.send(flags, sequence, self._ready_in_ms(now), self._needs_ms(), now)
         if upstream.calling:
@@ -185,6 +191,8 @@ class Collector:
         if sender == self.route.parent:  # it has found its way through this node
             self.route.choose(0)
             self.upstream.hang_up()
+        if frame[HEADER_BYTES] & wire.ENCRYPTED:
+            frame = self._link.decrypt(frame, HEADER_BYTES + wire.DATA_BYTES)
         opens_at = add(self.upstream.slot_at, self._stagger_ms())
         turn_at, room_in_ms = self._next_turn_at(), self._room_in_ms(now)
         answer = self.server.serve(sender, frame, opens_at, turn_at, room_in_ms, now)
@@ -209,7 +217,7 @@ class Collector:
             raise ValueError("frame cut short")
         fields = unpack_from(wire.ACK_FIELDS, frame, at)
         flags, received, committed, return_ms, slot_ms, turn_ms, clock = fields[:7]
-        elect_ms, hops, wave, root, period_s, send_every_s, channel = fields[7:]
+        elect_ms, hops, wave, root, period_s, send_every_s, channel = fields[7:14]
         if not 0 < period_s <= MAX_PERIOD_S or max(abs(slot_ms), abs(elect_ms)) >> 29:
             raise ValueError("schedule out of range")
         trip_ms = upstream.round_trip_ms(frame, now)
@@ -226,6 +234,8 @@ class Collector:
         route.follow(flags, hops, wave, root, rssi)
         if 0 < channel < 14 and self._config.follow_router:
             self.move_to(channel)
+        offered, switch_in_s = fields[14:]
+        self.news.hear(offered & 0x3FFFFFFF, switch_in_s, now)
         restart = flags & wire.RESTART
         moved = 0
         if not flags & wire.FORGOTTEN:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     Record = tuple[bytes, int, bytes]
 
 READING = b"R"
-STATUS = b"S"  # varints in the order of gateway.decoding.STATUS_NAMES, then the sensors' health
+STATUS = b"S"  # varints, then text; gateway.decoding has their order
 LINKS = b"L"
 ELECTION = b"E"  # asks the gateway to move the next election
 

@@ -119,13 +119,30 @@ class Search:
             # At once, the question would meet the answer of a parent that this node cannot hear.
             self._overheard = sender
             self._asked_at = add(now, _ANSWERED_MS + self._chance.below(_ANSWERED_MS))
+        self.stay(_PROBE_MS, now)
+        if self._whole:
+            self.note_round(now)
+
+    def stay(self, duration_ms: int, now: int) -> None:
+        """On this channel, for an answer."""
         if self._active:
-            self._until = later(self._until, add(now, _PROBE_MS))
-            self._hop_at = later(self._hop_at, add(now, _PROBE_MS))
-        if self._whole and self._schedule.sleeps:  # now the node knows when the site wakes
+            self._until = later(self._until, add(now, duration_ms))
+            self._hop_at = later(self._hop_at, add(now, duration_ms))
+
+    def note_round(self, now: int) -> None:
+        """Now the node knows when the site wakes."""
+        if self._schedule.sleeps:
             self._whole, self._chances = False, _SECOND_CHANCES + 1
             self._slot_at = now
             self._until = add(now, _HEARD_MS + self._reach_ms())
+
+    def start_over(self, now: int) -> None:
+        """On the site's new key or channel, just after its round."""
+        self.channel = self._route.channel
+        self._credit_ms, self._active, self._seek_at = _FIRST_CREDIT_MS, True, now
+        self._gap_ms, self._hop_at = _PROBE_GAP_MS, add(now, _HOME_MS)
+        self._whole_at = min(self._whole_at, self.lost + _SECOND_CHANCES + 2)
+        self.note_round(now)
 
     def consider(self, sender: int, frame: bytes, now: int) -> None:
         route = self._route
@@ -253,7 +270,10 @@ class Search:
     def _may_sweep(self) -> bool:
         """A parent that answers is on the right channel, or will say where that is."""
         route = self._route
-        return self._sweeps and (route.missed > 0 or not route.parent)
+        # An update may have moved a gateway that seems to be missing.
+        may_have_moved = route.heard & wire.OUTAGE and self.lost % _MAX_GAP == _OUTAGE_PROBE_EVERY
+        sweeps = self._sweeps or bool(may_have_moved and self._schedule.sleeps)
+        return sweeps and (route.missed > 0 or not route.parent)
 
     def _is_sweeping(self) -> bool:
         """Each search ends by trying every channel, so that no cycle passes without that."""

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gridhead.protocol.collection.schedule import Schedule
     from gridhead.protocol.collection.stream import Stream
     from gridhead.protocol.commands import Commands
+    from gridhead.protocol.update.news import News
 
 _AT_ONCE = const(1)
 
@@ -29,6 +30,7 @@ class Server:
         stream: "Stream",
         route: "Route",
         commands: "Commands",
+        news: "News",
     ) -> None:
         self.was_repeat = False  # the last call had been answered before
         self._children = children
@@ -36,6 +38,7 @@ class Server:
         self._stream = stream
         self._route = route
         self._commands = commands
+        self._news = news
 
     def child_limit(self) -> int:
         return MAX_CHILDREN_ASLEEP if self._schedule.sleeps else MAX_CHILDREN
@@ -92,6 +95,9 @@ class Server:
         fields = (answer, child.received, child.committed, wait_ms, diff(child.slot_at, now))
         fields += (turn_ms, now, diff(schedule.elect_at, now), route.hops, route.wave, route.root)
         fields += (schedule.period_s, schedule.send_every_s, route.old_channel and route.channel)
+        fields += self._news.tell(now)
+        if flags & wire.BEHIND:
+            self._news.is_asked = True
         return stamp_of(frame) + pack(wire.ACK_FIELDS, *fields) + self._commands.newer_than(command)
 
     def _give_slot(self, child: "Child", opens_at: int, turn_at: int, now: int) -> int:

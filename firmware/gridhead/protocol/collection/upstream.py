@@ -180,11 +180,15 @@ class Upstream:
         if not (stream.position or stream.committed):
             flags |= wire.FIRST
         flags |= wire.OPENING * self.syncing | wire.SHARES_WINDOW * self.shares_window()
+        flags |= wire.ENCRYPTED * (link.encrypts and self.sent > 0)
         fields = (flags, stream.session, stream.position, command, min(return_ms, 0xFFFF))
         durations = (wire.shorten(self._allowance_ms()), wire.shorten(needs_ms))
         head = pack(wire.DATA_FIELDS, *(fields + durations))
         aloud = self._is_aloud()
-        link.send(DATA, head + packed, route.parent, aloud)
+        if link.encrypts:
+            link.send(DATA, head, route.parent, aloud, packed)
+        else:
+            link.send(DATA, head + packed, route.parent, aloud)
         # A lost call costs only time, and more copies would crowd the air.
         is_dear = self._probe_ms or route.quality(route.parent) < tuning.SPARE_CALL_LINK
         copies = 2 if aloud and is_dear else 1

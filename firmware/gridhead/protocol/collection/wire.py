@@ -18,9 +18,9 @@ DATA_FIELDS = ">BHHIHBB"
 DATA_BYTES = const(13)
 # flags, received, committed, when to return, time until the next slot, and from that to its turn;
 # the parent's clock, time until the election; hops, wave, gateway; period and send_every in
-# seconds; the channel to move to, or 0.
-ACK_FIELDS = ">BHHHiHIiBBHHHB"
-ACK_BYTES = const(30)
+# seconds; the channel to move to, or 0; the update on offer, and seconds until the site switches.
+ACK_FIELDS = ">BHHHiHIiBBHHHBIH"
+ACK_BYTES = const(36)
 
 POSITION_MASK = const(0xFFFF)  # positions in a stream wrap
 MAX_HOPS = const(254)
@@ -32,6 +32,8 @@ FIRST = const(4)  # the stream has just begun
 SEEKING = const(8)  # the child has no route
 OPENING = const(16)  # the first call of its cycle
 SHARES_WINDOW = const(32)  # it takes no turn, but calls when its parent's window opens
+ENCRYPTED = const(64)  # the records
+BEHIND = const(128)  # the child, or a node behind it, lacks the update on offer
 
 # ACK flags.
 RESTART = const(1)  # the parent has lost some of the child's stream

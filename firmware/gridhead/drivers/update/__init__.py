@@ -1,0 +1,1 @@
+"""An update in flash: its record, its files, and the board's keys."""

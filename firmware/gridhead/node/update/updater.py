@@ -1,0 +1,120 @@
+"""Decides, at each step, which part of an update is due."""
+
+from gridhead.compat import TYPE_CHECKING, const
+from gridhead.overlay import unload
+from gridhead.protocol.frames import DATA, ENVELOPE_BYTES, KNOCK, SEEK, WANT
+from gridhead.protocol.ticks import diff
+from gridhead.protocol.update.news import ON_TRIAL, READY, RECEIVING, UNDECIDED
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from gridhead.node.parts import Parts
+    from gridhead.protocol.agenda import Agenda
+
+_IDLE_MS = const(200)  # with no appointment this near, the node's round is over
+_ANSWER_GAP_MS = const(1000)  # a revoked board or another site may ask without end
+
+
+class Updater:
+    def __init__(self, parts: "Parts") -> None:
+        self._parts = parts
+        self._news = parts.collector.news
+        self._session: Any = None
+        self._forwarder: Any = None
+        self._countdown: Any = None
+        self._cycle = -1  # in which the node last looked at what it does once a cycle
+        self._on_trial = False
+        self._answered_at = 0
+
+    def is_under_way(self) -> bool:
+        return bool(self._session or self._forwarder or self._on_trial)
+
+    def needs_ram(self) -> bool:
+        return bool(self._session or self._forwarder)
+
+    def channel(self) -> int:
+        """On which the radio must be, or 0."""
+        return self._forwarder.channel if self._forwarder else 0
+
+    def step(self, agenda: "Agenda", attached: bool, now: int) -> int:
+        parts, news = self._parts, self._news
+        if news.stage == ON_TRIAL:
+            from gridhead.node.update.trial import judge
+
+            judge(parts, attached, now)
+        self._on_trial = news.stage == ON_TRIAL
+        if not attached:
+            self._session = self._forwarder = None
+            return 0
+        is_idle = parts.schedule.always_on or diff(agenda.radio_at, now) > _IDLE_MS
+        if parts.config.gateway and news.moment == UNDECIDED and news.stage != RECEIVING:
+            self._count_down(now)
+        work = self._step_session(agenda, now)
+        if is_idle and not self._session:
+            if news.stage == READY:
+                from gridhead.node.update.switching import switch_when_due
+
+                switch_when_due(parts, agenda, now)
+            elif news.forwards_until and self._cycle != parts.collector.cycles:
+                from gridhead.node.update.forwarding import begin_forwarding
+
+                self._cycle = parts.collector.cycles
+                self._forwarder = begin_forwarding(parts, now)
+        if self._forwarder and not self._forwarder.step(agenda, now):
+            self._forwarder = None
+        return work
+
+    def hear(self, frame: bytes, now: int) -> None:
+        parts = self._parts
+        if frame[1] == KNOCK:
+            if self._forwarder:
+                self._forwarder.hear(frame, now)
+            return
+        # A sleeper stays up only for a child that has asked in a call, which no recording can do.
+        is_asked = frame[1] == WANT and frame[4] << 8 | frame[5] == parts.link.number
+        if is_asked and not (self._session or parts.schedule.sleeps):
+            self._begin_session(now)
+        if self._session:
+            self._session.hear(frame, is_asked, now)
+
+    def overhear(self, frame: bytes, now: int) -> None:
+        """A frame that the node had no use for, which may be a lost node's under a former key."""
+        parts = self._parts
+        if not self._news.forwards_until or self._forwarder or parts.schedule.sleeps:
+            return
+        is_asking = len(frame) > ENVELOPE_BYTES and frame[1] in (SEEK, DATA)
+        is_soon = 0 <= diff(now, self._answered_at) < _ANSWER_GAP_MS
+        if is_asking and not is_soon and not parts.link.is_authentic(frame):
+            from gridhead.node.update.forwarding import Forwarder
+
+            self._forwarder, self._answered_at = Forwarder(parts, 0, now), now
+
+    def _count_down(self, now: int) -> None:
+        if self._news.sequence:
+            from gridhead.node.update.switching import Countdown
+
+            if not self._countdown or self._countdown.sequence != self._news.sequence:
+                self._countdown = Countdown(self._parts, now)
+            self._countdown.step(now)
+
+    def _step_session(self, agenda: "Agenda", now: int) -> int:
+        news = self._news
+        has_heard = self._parts.collector.route.fresh and not self._parts.config.gateway
+        if news.is_new_cycle and has_heard and (news.is_asked or news.is_behind()):
+            news.is_new_cycle = False
+            if not self._session:
+                self._begin_session(now)
+            self._session.join_in(now)
+        if not self._session:
+            return 0
+        goes_on, work = self._session.step(agenda, now)
+        if not goes_on:
+            self._session = None
+            unload("node.update.session", "drivers.update.intake", "protocol.update.transfer")
+        return work
+
+    def _begin_session(self, now: int) -> None:
+        from gridhead.node.update.session import Session
+
+        self._session = Session(self._parts, now)

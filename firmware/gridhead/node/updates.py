@@ -1,0 +1,56 @@
+"""Loads the code for updates only while there is one to carry, try out or forward."""
+
+from gridhead.compat import TYPE_CHECKING
+from gridhead.node import phases
+from gridhead.overlay import unload
+from gridhead.protocol.frames import WANT
+from gridhead.protocol.update.news import ON_TRIAL, READY, RECEIVING, UNDECIDED
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from gridhead.node.parts import Parts
+    from gridhead.protocol.agenda import Agenda
+
+
+class Updates:
+    def __init__(self, parts: "Parts") -> None:
+        self.updater: Any = None
+        self._parts = parts
+        self._news = parts.collector.news
+
+    def step(self, agenda: "Agenda", phase: int, now: int) -> int:
+        """After the phase's own step. Gives the work done."""
+        news, attached = self._news, phase == phases.ATTACHED
+        if self.updater or news.stage == ON_TRIAL or attached and self._has_work():
+            work = self._loaded().step(agenda, attached, now)
+            if not (self.updater.is_under_way() or attached and self._has_work()):
+                self.updater = None
+                unload("node.update", "drivers.update", "protocol.update.transfer")
+            return work
+        return 0
+
+    def hear(self, frame: bytes, phase: "Any", now: int) -> None:
+        """Any frame of an update's kinds, unchecked."""
+        parts = self._parts
+        if phase.number == phases.CUT_OFF:
+            phase.hear_forwarder(frame, now)
+        elif phase.number == phases.ATTACHED:
+            listens = frame[1] == WANT and self._news.sequence and not parts.schedule.sleeps
+            if self.updater or listens and frame[4] << 8 | frame[5] == parts.link.number:
+                self._loaded().hear(frame, now)
+
+    def _has_work(self) -> bool:
+        news = self._news
+        if news.stage in (READY, ON_TRIAL) or news.forwards_until:
+            return True
+        if self._parts.config.gateway:
+            return news.moment == UNDECIDED and news.sequence > 0 and news.stage != RECEIVING
+        return news.is_new_cycle and (news.is_asked or news.is_behind())
+
+    def _loaded(self) -> "Any":
+        if not self.updater:
+            from gridhead.node.update.updater import Updater
+
+            self.updater = Updater(self._parts)
+        return self.updater

@@ -1,0 +1,1 @@
+"""Carries an update from a gateway to every node. docs/updates.md has the theory."""

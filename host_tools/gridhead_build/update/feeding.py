@@ -1,0 +1,58 @@
+"""The computer's end of `gridhead.gateway.feed`, with no I/O: replies in, messages out."""
+
+import base64
+import struct
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from gridhead.gateway.feed import FEED_BYTES, FEED_FIELDS
+from gridhead.gateway.inbox import FEED_PREFIX, MAX_LINE_BYTES
+from gridhead.protocol.update.manifest import Manifest
+from gridhead.protocol.update.sealing import FEED, SEAL_BYTES, Sealer
+from gridhead_build.update.aes import CbcEncryptor
+
+SERIAL_PART_BYTES = (MAX_LINE_BYTES - len(FEED_PREFIX) - 1) // 4 * 3 - SEAL_BYTES - FEED_BYTES
+BROKER_PART_BYTES = 1024
+
+
+def feed_line(message: bytes) -> bytes:
+    return FEED_PREFIX + base64.b64encode(message) + b"\n"
+
+
+class Feeder:
+    def __init__(self, blocks: Sequence[bytes], secret: bytes, part_bytes: int) -> None:
+        self.sequence = Manifest(blocks[0]).sequence
+        self.result = ""  # "complete", "refused" or "unreadable", once it has ended
+        self.error = ""
+        self.share = 0.0  # of the blocks that the gateway has
+        self.sent_bytes = 0
+        self._blocks = blocks
+        self._sealer = Sealer(CbcEncryptor, secret)
+        self._part_bytes = part_bytes
+        self._wanted: tuple[int, int] | None = None
+
+    def message(self) -> bytes:
+        """The next to send. It is safe to send it again if no reply comes."""
+        block, offset = self._wanted or (0, 0)
+        content = self._blocks[block]
+        part = content[offset : offset + self._part_bytes] if self._wanted else b""
+        self.sent_bytes += len(part)
+        head = struct.pack(FEED_FIELDS, self.sequence, block, offset, len(content))
+        return self._sealer.seal(FEED, head + part)
+
+    def hear(self, reply: Mapping[str, Any]) -> bool:
+        """False for what is no reply to this update: anyone may publish on a broker."""
+        if reply.get("result") != "unreadable" and reply.get("sequence") != self.sequence:
+            return False
+        match reply:
+            case {"result": "more", "block": int(block), "offset": int(offset)} if 0 <= block < len(
+                self._blocks
+            ) and 0 <= offset < len(self._blocks[block]):
+                self._wanted, self.share = (block, offset), block / len(self._blocks)
+            case {"result": "working"}:
+                self._wanted = None
+            case {"result": "complete" | "refused" | "unreadable" as result}:
+                self.result, self.error = result, str(reply.get("error", ""))
+            case _:
+                return False
+        return True

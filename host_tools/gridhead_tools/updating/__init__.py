@@ -1,0 +1,1 @@
+"""Talks to a running site through a gateway: commands, and updates over the air."""
