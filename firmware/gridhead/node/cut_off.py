@@ -85,7 +85,7 @@ class CutOff(Collecting):
     def hear_forwarder(self, frame: bytes, now: int) -> None:
         """A frame of `update.forwarding`, from a site whose key this node may lack."""
         link, collector = self._link, self._collector
-        if self._knocked_in != collector.cycles:
+        if frame[1] == MOVED and self._knocked_in != collector.cycles:
             self._knocked_in, self._knocks = collector.cycles, 0
         is_mine = frame[4] << 8 | frame[5] == link.number
         if frame[1] == MOVED and self._knocks < _MAX_KNOCKS:
