@@ -1,8 +1,10 @@
 """Emulates a short epoch in place of a long one, and gives each node's mean current over that."""
 
 import random
+import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from gridhead.config import MAX_COST
@@ -16,6 +18,7 @@ from gridhead_tools.solvers.problem import Problem
 
 _SETTLING_SENDS = 7  # the election, the new tree and the link reports
 _STEADY_SENDS = 10  # a node reports its status once in this many
+_MISHAP_ABOVE = 3  # times the charge of the node's median cycle
 _SHORTEST_EPOCH_S = 60
 _ENDLESS_MAH = 1e9  # only the steps drain a battery, not the samples
 _FIXED_TIME_LIMIT_S = 10
@@ -32,7 +35,7 @@ class Sampler:
         self._send_s = max(settings.cycle_s, min(settings.period_s, _SHORTEST_EPOCH_S))
         # A radio that is always on draws the same in every cycle.
         sends = (1, 1) if settings.always_on else (_SETTLING_SENDS, _STEADY_SENDS)
-        self._settling_s, self._steady_s = (count * self._send_s for count in sends)
+        self._settling_s, self._steady_sends = sends[0] * self._send_s, sends[1]
         # In the last cycle, nodes measure the batteries that the step has left them.
         sampled_s = max(round((sum(sends) + 1) * self._send_s), _SHORTEST_EPOCH_S)
         if self.epoch_s < sampled_s:
@@ -80,18 +83,22 @@ class Sampler:
         # An election comes early in a cycle, so this cuts cycles where all nodes sleep.
         network.run(max(0.0, self._until_election_s() - 0.45 * self._send_s))
         charges, counts = [], []
-        for seconds in (0, self._settling_s, self._steady_s):
+        for seconds in (0, self._settling_s, *[self._send_s] * self._steady_sends):
             network.run(seconds)
             charges.append([d.board.meter.charge_mc(network.now_s) for d in network.devices])
             counts.append([d.firmware.parts.gauge.used_mc for d in network.devices])
-        self.counted_ma = self._over_an_epoch(counts)
-        return self._over_an_epoch(charges)
+        nodes = network.result().nodes
+        peers = [i for i, node in enumerate(nodes) if node.connected and not node.mains]
+        self.counted_ma = self._over_an_epoch(counts, peers)
+        return self._over_an_epoch(charges, peers)
 
-    def _over_an_epoch(self, charges_mc: Sequence[Sequence[float]]) -> list[float]:
-        repeats = (self.epoch_s - self._settling_s) / self._steady_s
+    def _over_an_epoch(self, totals_mc: Sequence[Sequence[float]], peers: list[int]) -> list[float]:
+        spent = [[b - a for a, b in pairwise(totals)] for totals in zip(*totals_mc, strict=True)]
+        steady = share_mishaps([parts[1:] for parts in spent], peers)
+        cycles = (self.epoch_s - self._settling_s) / self._send_s
         return [
-            (settled - start + (end - settled) * repeats) / self.epoch_s
-            for start, settled, end in zip(*charges_mc, strict=True)
+            (parts[0] + cycle_mc * cycles) / self.epoch_s
+            for parts, cycle_mc in zip(spent, steady, strict=True)
         ]
 
     def _until_election_s(self) -> float:
@@ -105,6 +112,22 @@ class Sampler:
             _set_level(node, self._levels_to_tell.pop(index))
         if self._choose:
             node.choose_opening_cost = lambda: 0 if index in self.forced_heads else MAX_COST
+
+
+def share_mishaps(cycles_mc: Sequence[Sequence[float]], peers: Sequence[int]) -> list[float]:
+    """Each node's mean charge for a cycle, with what the `peers` spent on mishaps shared evenly.
+
+    A step repeats its sample thousands of times. A search that struck one node once would empty
+    that node's battery, where in truth it strikes a different node each time.
+    """
+    means = [statistics.fmean(cycles) for cycles in cycles_mc]
+    excesses = {}
+    for i in peers:
+        most = _MISHAP_ABOVE * statistics.median(cycles_mc[i])
+        excesses[i] = statistics.fmean(max(0.0, charge - most) for charge in cycles_mc[i])
+    for i in peers:
+        means[i] += statistics.fmean(excesses.values()) - excesses[i]
+    return means
 
 
 def _set_level(node: Any, fraction: float) -> None:
