@@ -117,6 +117,10 @@ class VirtualBoard:
         while self.asleep and self._thread.is_alive():
             time.sleep(_POLL_S)
 
+    def end_watchdog(self) -> None:
+        """As if its time were up."""
+        self._bite_at = 0
+
     def _serve(self) -> None:
         try:
             self._boot(POWER_ON)

@@ -2,7 +2,8 @@
 
 Each message is sealed for this board, and holds FEED_FIELDS and a part of a block, or no part. The
 reply has a `result`: "more", with the `block` and `offset` to send next; "working", after which the
-computer asks again; "complete"; "refused", with the `error`; or "unreadable".
+computer asks again; "complete"; "refused", with the `error`; or "unreadable". The inbox
+replies "unable", with the `error`, if there is no room for this code.
 """
 
 from struct import unpack_from
@@ -33,8 +34,8 @@ class Feed:
             self._keys = Keys(board.aes, storage)
         except ValueError:
             pass
-        self._place = (0, 0)  # the update and the block of `_content`
-        self._content = b""
+        self._place = (0, 0)  # the update and the block of `_parts`
+        self._parts: list[bytes] = []
 
     def take(self, sealed: bytes) -> dict:
         message = self._keys.sealer.open(FEED, sealed) if self._keys else b""
@@ -54,14 +55,16 @@ class Feed:
             return {"result": "complete"}
         place = (sequence, intake.held_below(sequence))
         if place != self._place:
-            self._place, self._content = place, b""
-        if part and (block, offset) == (place[1], len(self._content)):
-            self._content += part
-            if len(self._content) >= min(size, BLOCK_BYTES):
-                content, self._content = self._content, b""
-                if not intake.take(sequence, content):
+            self._place, self._parts = place, []
+        held = sum(map(len, self._parts))
+        if part and (block, offset) == (place[1], held):
+            self._parts.append(part)
+            held += len(part)
+            if held >= min(size, BLOCK_BYTES):
+                parts, self._parts = self._parts, []
+                if not intake.take(sequence, parts):
                     raise intake.refuse(sequence, ValueError("a block is not as it was signed"))
                 return {"result": "working"}
-        elif not self._content and intake.advance(sequence):
+        elif not held and intake.advance(sequence):
             return {"result": "working"}
-        return {"result": "more", "block": place[1], "offset": len(self._content)}
+        return {"result": "more", "block": place[1], "offset": held}

@@ -27,6 +27,7 @@ MAX_LINE_BYTES = const(250)
 _BUSY_POLL_MS = const(5)
 _BUSY_FOR_MS = const(3000)
 _IDLE_MS = const(60000)
+_SERVING_CODE_BYTES = const(6144)  # what it takes, beyond the feed, to pass an update on
 
 
 class Inbox:
@@ -60,8 +61,8 @@ class Inbox:
             for line in lines:
                 self._take_line(line.strip(), now)
         if self.is_busy and diff(now, self._busy_until) >= 0:
-            self.is_busy, self._feed = False, None
-            unload("gateway.feed", "drivers.update")
+            self.is_busy = False
+            self._drop_feed()
         return _BUSY_POLL_MS if self.is_busy else _IDLE_MS
 
     def obey(self, payload: bytes, unix_s: int) -> dict:
@@ -74,12 +75,28 @@ class Inbox:
 
     def feed(self, sealed: bytes, now: int) -> dict:
         """Gives the fields of the reply."""
-        if not self._feed:
-            from gridhead.gateway.feed import Feed
-
-            self._feed = Feed(self._board, self._config, self._storage, self._news)
         self._stay_busy(now)
-        return self._feed.take(sealed)
+        if not self._feed:
+            from gridhead.drivers.update.room import TOO_LITTLE, check_room
+
+            try:
+                from gridhead.gateway.feed import Feed
+
+                check_room(_SERVING_CODE_BYTES)
+            except MemoryError:
+                self._drop_feed()
+                return {"result": "unable", "error": TOO_LITTLE}
+            self._feed = Feed(self._board, self._config, self._storage, self._news)
+        reply = self._feed.take(sealed)
+        if reply["result"] == "complete":
+            self._drop_feed()
+        return reply
+
+    def _drop_feed(self) -> None:
+        self._feed = None
+        unload(
+            "gateway.feed", "drivers.update", "protocol.update.manifest", "protocol.update.sealing"
+        )
 
     def _stay_busy(self, now: int) -> None:
         self.is_busy, self._busy_until = True, add(now, _BUSY_FOR_MS)

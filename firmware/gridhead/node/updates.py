@@ -26,7 +26,7 @@ class Updates:
             work = self._loaded().step(agenda, attached, now)
             if not (self.updater.is_under_way() or attached and self._has_work()):
                 self.updater = None
-                unload("node.update", "drivers.update", "protocol.update.transfer")
+                unload("node.update", "drivers.update")
             return work
         return 0
 

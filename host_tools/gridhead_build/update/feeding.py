@@ -12,7 +12,7 @@ from gridhead.protocol.update.sealing import FEED, SEAL_BYTES, Sealer
 from gridhead_build.update.aes import CbcEncryptor
 
 SERIAL_PART_BYTES = (MAX_LINE_BYTES - len(FEED_PREFIX) - 1) // 4 * 3 - SEAL_BYTES - FEED_BYTES
-BROKER_PART_BYTES = 1024
+BROKER_PART_BYTES = 512  # a gateway holds a few copies at once, in a heap that is nearly full
 
 
 def feed_line(message: bytes) -> bytes:
@@ -22,7 +22,7 @@ def feed_line(message: bytes) -> bytes:
 class Feeder:
     def __init__(self, blocks: Sequence[bytes], secret: bytes, part_bytes: int) -> None:
         self.sequence = Manifest(blocks[0]).sequence
-        self.result = ""  # "complete", "refused" or "unreadable", once it has ended
+        self.result = ""  # the gateway's last, once it has ended
         self.error = ""
         self.share = 0.0  # of the blocks that the gateway has
         self.sent_bytes = 0
@@ -42,7 +42,10 @@ class Feeder:
 
     def hear(self, reply: Mapping[str, Any]) -> bool:
         """False for what is no reply to this update: anyone may publish on a broker."""
-        if reply.get("result") != "unreadable" and reply.get("sequence") != self.sequence:
+        if (
+            reply.get("result") not in ("unreadable", "unable")
+            and reply.get("sequence") != self.sequence
+        ):
             return False
         match reply:
             case {"result": "more", "block": int(block), "offset": int(offset)} if 0 <= block < len(
@@ -51,7 +54,7 @@ class Feeder:
                 self._wanted, self.share = (block, offset), block / len(self._blocks)
             case {"result": "working"}:
                 self._wanted = None
-            case {"result": "complete" | "refused" | "unreadable" as result}:
+            case {"result": "complete" | "refused" | "unreadable" | "unable" as result}:
                 self.result, self.error = result, str(reply.get("error", ""))
             case _:
                 return False

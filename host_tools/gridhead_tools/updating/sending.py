@@ -79,5 +79,6 @@ def _trouble(feeder: Feeder) -> str:
     return {
         "complete": "",
         "refused": f"it refused the update: {feeder.error}",
+        "unable": feeder.error,
         "unreadable": "it is not the board that the roster names; deploy it by cable",
     }.get(feeder.result, "it does not answer")

@@ -14,6 +14,7 @@ const ALERT_WORDS = {
   })[detail] ?? `battery at ${percent(value)}`,
   weak_link: ({ value }) => `weak link, ${value} dBm`,
   sensor_fault: ({ detail }) => detail ?? "a sensor fails",
+  update_failed: ({ detail }) => `update failed: ${detail}`,
 };
 const NO_VALUES = { values: {}, earlier: {}, units: {}, battery: null, battery_source: null, days_left: null };
 

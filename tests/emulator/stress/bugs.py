@@ -1,15 +1,17 @@
 """Deliberate bugs, patched into the firmware in memory, that the campaign must catch."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from unittest.mock import patch
 
 from gridhead.drivers.espnow_radio import EspNowRadio
 from gridhead.drivers.storage import Storage
+from gridhead.drivers.update.store import Store
 from gridhead.gateway.outbox import Outbox
 from gridhead.node import phases
 from gridhead.node.backlog import Backlog
 from gridhead.node.collecting import Attached
+from gridhead.node.update.forwarding import Forwarder
 from gridhead.protocol.collection.held import Held
 from gridhead.protocol.collection.search import Search
 from gridhead.protocol.collection.stream import Stream
@@ -96,6 +98,10 @@ def _give_up_searching(step, search, agenda, now):
     return search.lost < 2 and step(search, agenda, now)
 
 
+def _skip_the_core(survey, store, name, size, first):
+    return 1 if name == "gridhead.mpy" else survey(store, name, size, first)
+
+
 def _nothing(*arguments):
     return 0
 
@@ -120,6 +126,11 @@ _RELAY_AWAY = _one(SLEEPING_LINE, 55, "death", node="2", for_s=100)
 _OUTAGE = _one(SLEEPING_LINE, 45, "gateway_death", node="1", for_s=450)
 _FLOOD = _one(BUSY_RELAY, 45, "gateway_death", node="1", for_s=20)
 _LOST_FILE = Scenario(SLEEPING_LINE, (*_OUTAGE.faults, Fault(400, "lost_backlog_file", {"nth": 0})))
+_UPDATE = _one(LINE, 15, "update", change="code")
+_KEY_MISSED = Scenario(
+    replace(LINE, faults_end_s=80),
+    (Fault(14, "death", {"node": "3", "for_s": 65}), Fault(15, "update", {"change": "key"})),
+)
 
 _RECOVERY = ("flow", "clustering", "backbone")
 
@@ -139,5 +150,7 @@ BUGS = [
     Bug("reading renumbered", ("invented",), Outbox, "message", _renumber, _CALM),
     Bug("send error gets out", ("exception",), EspNowRadio, "send", _send_bare, _SEND_ERRORS),
     Bug("dead parent kept", _RECOVERY, Attached, "step", _stay_with_the_dead, _RELAY_AWAY),
+    Bug("no ticket", ("update", *_RECOVERY), Forwarder, "hear", _nothing, _KEY_MISSED),
+    Bug("core left as it was", ("update",), Store, "_survey", _skip_the_core, _UPDATE),
     Bug("search given up", _RECOVERY, Search, "step", _give_up_searching, _RELAY_AWAY),
 ]

@@ -19,7 +19,7 @@ def test_no_invariant_breaks(seed):
 
 def test_those_seeds_hold_every_fault_mode_and_shape():
     worlds = [draw_world(seed) for seed in SEEDS]
-    assert {fault.kind for world in worlds for fault in draw_faults(world)} >= set(KINDS)
+    assert {fault.kind for world in worlds for fault in draw_faults(world)} >= {*KINDS, "update"}
     assert {world.mode for world in worlds} == set(MODES)
     assert {world.shape for world in worlds} == set(SHAPES)
     assert {world.micropython_version for world in worlds} == {"1.28", "1.29"}

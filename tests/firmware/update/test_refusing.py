@@ -25,7 +25,7 @@ FORGERIES = {
     "unsigned": signed_with(lambda site, text: bytes(256)),
     "site key": signed_with(lambda site, text: hmac.digest(site.settings.key, text, "sha256") * 8),
     "another owner": signed_with(lambda site, text: SigningKey.generate().sign(text)),
-    "altered manifest": lambda site, blocks: [flipped(blocks[0], -1 % len(blocks[0])), *blocks[1:]],
+    "altered manifest": lambda site, blocks: [flipped(blocks[0], 262), *blocks[1:]],
     "altered code, with its digest": lambda site, blocks: [
         blocks[0][:-16] + hashlib.sha256(b"evil").digest()[:16],
         *blocks[1:-1],
@@ -78,7 +78,8 @@ def test_a_node_keeps_no_altered_block(monkeypatch):
     blocks = site.owner.make(code(2))
     capture(site, "1", blocks)
     served = [*blocks[:-1], flipped(blocks[-1], 3)]
-    monkeypatch.setattr("gridhead.drivers.update.intake.Intake.read", lambda _, s, n: served[n])
+    pieces = [[each[at : at + 222] for at in range(0, len(each), 222)] for each in served]
+    monkeypatch.setattr("gridhead.drivers.update.intake.Intake.read", lambda _, s, n: pieces[n])
     assert site.cycles(8).standing("2")["state"] == "receiving"
     assert site.files("2")["gridhead.update/new.gridhead.lib"] == b"".join(blocks[4:-1])
 
@@ -111,6 +112,16 @@ def test_an_update_too_large_for_the_flash_is_refused_until_there_is_room():
     assert site.standing("2")["error"].startswith("it needs 132 KB of flash, and ")
     assert not [name for name in site.files("2") if "/new." in name]
     site.node("2").board.flash.blocks = 512
+    assert site.until_running().versions() == [2, 2]
+
+
+def test_a_node_with_too_little_memory_refuses_and_works_on(monkeypatch):
+    site = UpdatedSite(line(2)).update(code(2))
+    site.until(lambda: site.owner.feeders["1"].result)
+    monkeypatch.setattr("gc.mem_free", lambda: 9000, raising=False)
+    site.until(lambda: site.standing("2")["state"] == "refused")
+    assert "too little memory" in site.standing("2")["error"] and not site.restarts("2")
+    monkeypatch.undo()
     assert site.until_running().versions() == [2, 2]
 
 

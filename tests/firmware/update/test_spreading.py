@@ -78,6 +78,12 @@ def test_a_board_that_is_not_in_it_carries_it_for_those_behind():
     assert (site.versions(), site.standing("2")["state"]) == ([2, 1, 2], "carrying")
 
 
+def test_an_update_overtakes_one_that_is_still_spreading():
+    site = UpdatedSite(line(4), period_s=2).update(code(2, 30000))
+    site.until(lambda: site.owner.feeders["1"].result).update(code(3, 20000), key="ab" * 32)
+    assert site.until_running(cycles=12).versions() == [3] * 4
+
+
 def test_a_new_period_takes_effect():
     site = UpdatedSite().update(period_s=120).until_running()
     assert [device.report()["period_s"] for device in site.devices] == [120] * 3

@@ -18,6 +18,7 @@ from gridhead_tools.boards.release import Release, mpy_version
 from gridhead_tools.boards.survey import Facts, find_obstacle
 from gridhead_tools.site import load_site
 from gridhead_tools.site.roster import edit_roster
+from gridhead_tools.site.roster import Assignment
 from tests.emulator.virtual_boards import (
     boot,
     mpremote,
@@ -250,7 +251,7 @@ def test_the_chip_is_read_from_micropythons_name_for_it(name, chip):
 
 def test_a_frozen_build_gets_only_the_sites_own_files(bench):
     bench.init()
-    files = Release.build(load_site(bench.site)).files_of("1", 1, frozen=True)
+    files = Release.build(load_site(bench.site)).files_of(Assignment("1", 1, "", 1, frozen=True))
     assert [path for path in files if path.endswith((".mpy", ".lib"))] == ["/lib/sensors.mpy"]
 
 

@@ -9,6 +9,7 @@ from gridhead_build import firmware
 from gridhead_emulator.virtual_board.board import DEEP_SLEEP_RESET, WATCHDOG_RESET
 from gridhead_tools.boards.connection import connect
 from gridhead_tools.boards.release import FAILURE_PATH, Release
+from gridhead_tools.site.roster import Assignment
 from tests.emulator.virtual_boards import boot, mpremote, printed, put, virtual_board, wait_for
 from tests.emulator.waking_boards import install, pair
 
@@ -29,7 +30,7 @@ def deployed(tmp_path_factory):
     release = Release.build(pair(folder))
     with virtual_board(folder / "flash.img", flash_kb=512) as board:
         install(board, release, "2")
-    return (folder / "flash.img").read_bytes(), list(release.files_of("2", 1))
+    return (folder / "flash.img").read_bytes(), list(release.files_of(Assignment("2", 2, "", 1)))
 
 
 def board_from(deployed, path):

@@ -30,10 +30,7 @@ class Intake:
         self._storage = storage
         self._news = news
         self._store: Store | None = None
-        try:
-            self._store = Store(board, Manifest(storage.read_file(MANIFEST_PATH)))
-        except ValueError:
-            pass
+        self._looked_for = 0  # the update whose manifest was last sought in flash
 
     def held_below(self, sequence: int) -> int:
         """The first block of this update that the node lacks."""
@@ -42,9 +39,9 @@ class Intake:
             return 0
         return store.first_missing() if self._news.stage == RECEIVING else store.manifest.blocks
 
-    def read(self, sequence: int, block: int) -> bytes:
+    def read(self, sequence: int, block: int) -> "list[bytes]":
         store = self._store_of(sequence)
-        return store.read(block) if store else b""
+        return store.read(block) if store else []
 
     def advance(self, sequence: int) -> bool:
         """One step that needs no fetching. False if there is none. Raises Refusal."""
@@ -56,17 +53,17 @@ class Intake:
         if block == store.manifest.blocks:
             self._finish(store.manifest)
             return True
-        content = store.read(block)
-        return bool(content) and self.take(sequence, content)
+        pieces = store.read(block)
+        return bool(pieces) and self.take(sequence, pieces)
 
-    def take(self, sequence: int, content: bytes) -> bool:
+    def take(self, sequence: int, pieces: "list[bytes]") -> bool:
         """The first block that the node lacks. False if it is not that. Raises Refusal."""
         store = self._store_of(sequence)
         try:
             if not store:
-                self._accept(sequence, content)
-            elif store.manifest.vouches_for(store.first_missing(), content):
-                store.append(content)
+                self._accept(sequence, b"".join(pieces))
+            elif store.manifest.vouches_for(store.first_missing(), pieces):
+                store.append(pieces)
             else:
                 return False
         except (OSError, ValueError) as error:
@@ -76,18 +73,22 @@ class Intake:
     def refuse(self, sequence: int, error: Exception) -> Refusal:
         why = ("its flash failed: %s" if isinstance(error, OSError) else "%s") % error
         self._news.refused = sequence
-        record = Record(self._storage)
-        try:
-            if record.get("why") != why:
-                record.put({"why": why})
-        except OSError:
-            pass
+        Record(self._storage).explain(why)
         return Refusal(why)
 
     def _store_of(self, sequence: int) -> "Store | None":
-        store = self._store
-        is_its = store and store.manifest.sequence == sequence == self._news.sequence
-        return store if is_its else None
+        if sequence != self._news.sequence:
+            return None
+        if sequence != self._looked_for:  # a gateway may be fed a new one while it serves
+            self._looked_for, self._store = sequence, None
+            try:
+                manifest = Manifest(self._storage.read_file(MANIFEST_PATH))
+                self._store = (
+                    Store(self._board, manifest) if manifest.sequence == sequence else None
+                )
+            except ValueError:
+                pass
+        return self._store
 
     def _accept(self, sequence: int, data: bytes) -> None:
         """Nothing is written or given up until the manifest has passed every check."""
@@ -113,7 +114,7 @@ class Intake:
         for name in board.os.listdir(FOLDER):
             if name[:4] in ("new.", "old.") and name not in wanted:
                 remove(board, FOLDER + "/" + name)
-        self._store = Store(board, manifest)
+        self._looked_for, self._store = sequence, Store(board, manifest)
 
     def _check_room(self, manifest: Manifest) -> None:
         needed = _SPARE_BLOCKS

@@ -76,7 +76,7 @@ def _digest(board: "Board", path: str) -> str:
     hasher = sha256()
     try:
         with board.open(path, "rb") as file:
-            while chunk := file.read(2048):
+            while chunk := file.read(512):
                 hasher.update(chunk)
     except OSError:
         return ""

@@ -61,6 +61,14 @@ class Record:
         self._storage.make_folder(FOLDER)
         self._storage.write_file(_PATH, json.dumps(self._fields).encode())
 
+    def explain(self, why: str) -> None:
+        """A refusal may come again and again, and must not wear the flash."""
+        try:
+            if self.get("why") != why:
+                self.put({"why": why})
+        except OSError:
+            pass
+
     def stage(self) -> int:
         if self.get("stage") in STAGES:
             return STAGES.index(self.get("stage"))

@@ -12,9 +12,11 @@ from struct import unpack
 
 from gridhead.compat import TYPE_CHECKING, const
 from gridhead.drivers.update.record import FOLDER
-from gridhead.protocol.update.manifest import BLOCK_BYTES, count_blocks
+from gridhead.protocol.update.manifest import BLOCK_BYTES, PIECE_BYTES, count_blocks
 
 if TYPE_CHECKING:
+    from typing import Any
+
     from gridhead.drivers.board import Board
     from gridhead.protocol.update.manifest import Manifest
 
@@ -73,16 +75,22 @@ class Store:
         self._held_below = 1
         self._surveyed_to = 1  # the first block of the first file not yet looked at
 
-    def read(self, block: int) -> bytes:
-        """Empty if the node has no sound copy."""
+    def read(self, block: int) -> "list[bytes]":
+        """Its pieces; none if the node has no sound copy."""
+        data = self.manifest.data
         if not block:
-            return self.manifest.data
+            return [data[at : at + PIECE_BYTES] for at in range(0, len(data), PIECE_BYTES)]
         name, start, length = self.manifest.place_of(block)
         for path in (staged(name), home(name)):
-            content = read_part(self._board, path, start, length)
-            if self.manifest.vouches_for(block, content):
-                return content
-        return b""
+            try:
+                with self._board.open(path, "rb") as file:
+                    file.seek(start)
+                    pieces = _next_block(file, length)
+            except OSError:
+                continue
+            if self.manifest.vouches_for(block, pieces):
+                return pieces
+        return []
 
     def first_missing(self) -> int:
         """The manifest's count of blocks, once all are there."""
@@ -92,10 +100,11 @@ class Store:
                 self._surveyed_to += count_blocks(size)
         return self._held_below
 
-    def append(self, content: bytes) -> None:
+    def append(self, pieces: "list[bytes]") -> None:
         """The first missing block."""
         with self._board.open(staged(self.manifest.place_of(self._held_below)[0]), "ab") as file:
-            file.write(content)
+            for piece in pieces:
+                file.write(piece)
         self._held_below += 1
 
     def _survey(self, name: str, size: int, first: int) -> int:
@@ -117,10 +126,12 @@ class Store:
         sound = 0
         try:
             with self._board.open(path, "rb") as file:
-                while sound < count and self.manifest.vouches_for(
-                    first + sound, file.read(BLOCK_BYTES)
-                ):
+                while sound < count and self.manifest.vouches_for(first + sound, _next_block(file)):
                     sound += 1
         except OSError:
             pass
         return sound
+
+
+def _next_block(file: "Any", length: int = BLOCK_BYTES) -> "list[bytes]":
+    return [file.read(min(PIECE_BYTES, length - at)) for at in range(0, length, PIECE_BYTES)]

@@ -20,7 +20,6 @@ _LONGEST_MS = const(180000)
 _FIRST_ASK_MS = const(8000)  # a child's session may begin this much later than its parent's
 _NEXT_ASK_MS = const(5000)
 _STALLED_MS = const(20000)  # without a new block
-_MAX_FAILURES = const(6)  # each doubles the pause, up to 63 cycles
 
 
 class Session:
@@ -62,7 +61,7 @@ class Session:
             agenda.book(self._begins_at, self._begins_at, FRAMES)
         elif not (parts.schedule.sleeps and parts.collector.in_round()):
             wait_ms = self._fetch(self._fetcher, now) if self._fetcher else _NEXT_ASK_MS
-            held_below = intake.held_below(self._news.sequence) if self._sender.wanted else 0
+            held_below = intake.held_below(self._sender.sequence) if self._sender.wanted else 0
             wait_ms = min(wait_ms, self._sender.step(held_below, now), diff(self._ends_at, now))
             agenda.book(now, add(now, wait_ms), FRAMES)
         return True, work
@@ -72,9 +71,9 @@ class Session:
         if is_asked:
             if self._sender.hear(frame, self._news.tell(now)[0], now):
                 self._serves_until = later(self._serves_until, add(now, _NEXT_ASK_MS))
-        elif fetcher and frame[1] == PIECE and (content := fetcher.take(frame, now)):
+        elif fetcher and frame[1] == PIECE and (pieces := fetcher.take(frame, now)):
             try:
-                if self._intake.take(fetcher.sequence, content):
+                if self._intake.take(fetcher.sequence, pieces):
                     self._note_gain(now)
             except Refusal:
                 self._stop_fetching()
@@ -107,6 +106,8 @@ class Session:
     def _stop_fetching(self) -> None:
         news = self._news
         self._fetcher = None
-        news.failures = 0 if self._has_gained else min(news.failures + 1, _MAX_FAILURES + 1)
-        news.pause = 1 << news.failures - 1 if news.failures else 0
+        if self._has_gained:
+            news.failures = 0
+        else:
+            news.back_off()
         self._has_gained = False

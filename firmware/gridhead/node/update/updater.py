@@ -1,6 +1,8 @@
 """Decides, at each step, which part of an update is due."""
 
 from gridhead.compat import TYPE_CHECKING, const
+from gridhead.drivers.update.record import Record
+from gridhead.drivers.update.room import TOO_LITTLE, check_room
 from gridhead.overlay import unload
 from gridhead.protocol.frames import DATA, ENVELOPE_BYTES, KNOCK, SEEK, WANT
 from gridhead.protocol.ticks import diff
@@ -14,6 +16,13 @@ if TYPE_CHECKING:
 
 _IDLE_MS = const(200)  # with no appointment this near, the node's round is over
 _ANSWER_GAP_MS = const(1000)  # a revoked board or another site may ask without end
+_OF_A_SESSION = (
+    "node.update.session",
+    "drivers.update",
+    "protocol.update.transfer",
+    "protocol.update.manifest",
+    "protocol.update.sealing",
+)
 
 
 class Updater:
@@ -23,8 +32,8 @@ class Updater:
         self._session: Any = None
         self._forwarder: Any = None
         self._countdown: Any = None
-        self._cycle = -1  # in which the node last looked at what it does once a cycle
-        self._on_trial = False
+        self._cycle = -1  # in which the node last forwarded
+        self._on_trial = self._is_in_time = False
         self._answered_at = 0
 
     def is_under_way(self) -> bool:
@@ -45,22 +54,25 @@ class Updater:
             judge(parts, attached, now)
         self._on_trial = news.stage == ON_TRIAL
         if not attached:
-            self._session = self._forwarder = None
+            self._forwarder = None
+            self._end_session()
             return 0
         is_idle = parts.schedule.always_on or diff(agenda.radio_at, now) > _IDLE_MS
         if parts.config.gateway and news.moment == UNDECIDED and news.stage != RECEIVING:
             self._count_down(now)
         work = self._step_session(agenda, now)
-        if is_idle and not self._session:
-            if news.stage == READY:
+        if news.stage == READY:
+            # A node that is late anyway first serves those that are later still.
+            self._is_in_time = self._is_in_time or news.moment >= 0
+            if is_idle and (self._is_in_time or not self._session):
                 from gridhead.node.update.switching import switch_when_due
 
                 switch_when_due(parts, agenda, now)
-            elif news.forwards_until and self._cycle != parts.collector.cycles:
-                from gridhead.node.update.forwarding import begin_forwarding
+        elif news.forwards_until and is_idle and self._cycle != parts.collector.cycles:
+            from gridhead.node.update.forwarding import begin_forwarding
 
-                self._cycle = parts.collector.cycles
-                self._forwarder = begin_forwarding(parts, now)
+            self._cycle = parts.collector.cycles
+            self._forwarder = begin_forwarding(parts, now)
         if self._forwarder and not self._forwarder.step(agenda, now):
             self._forwarder = None
         return work
@@ -105,16 +117,33 @@ class Updater:
             news.is_new_cycle = False
             if not self._session:
                 self._begin_session(now)
-            self._session.join_in(now)
+            if self._session:
+                self._session.join_in(now)
         if not self._session:
             return 0
         goes_on, work = self._session.step(agenda, now)
         if not goes_on:
-            self._session = None
-            unload("node.update.session", "drivers.update.intake", "protocol.update.transfer")
+            self._end_session()
         return work
 
-    def _begin_session(self, now: int) -> None:
-        from gridhead.node.update.session import Session
+    def _end_session(self) -> None:
+        if self._session:
+            self._session = None
+            unload(*_OF_A_SESSION)
 
-        self._session = Session(self._parts, now)
+    def _begin_session(self, now: int) -> None:
+        news = self._news
+        if news.pause and news.is_short_of_memory:
+            return
+        try:
+            from gridhead.node.update.session import Session
+
+            check_room()
+            self._session, news.is_short_of_memory = Session(self._parts, now), False
+        except MemoryError:
+            unload(*_OF_A_SESSION)
+            if news.is_behind():
+                news.refused = news.offered
+                Record(self._parts.storage).explain(TOO_LITTLE)
+            news.back_off()
+            news.is_short_of_memory = True

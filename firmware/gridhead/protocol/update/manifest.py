@@ -13,6 +13,7 @@ from gridhead.compat import const
 
 VERSION = const(1)
 BLOCK_BYTES = const(4096)
+PIECE_BYTES = const(222)  # a block is held in pieces, since the heap may have no gap for it whole
 SIGNATURE_BYTES = const(256)
 DIGEST_BYTES = const(16)
 EXPONENT = const(65537)
@@ -68,6 +69,8 @@ class Manifest:
         start = (block - first) * BLOCK_BYTES
         return name, start, min(size - start, BLOCK_BYTES)
 
-    def vouches_for(self, block: int, content: bytes) -> bool:
-        at = self._digests_at + block * DIGEST_BYTES
-        return sha256(content).digest()[:DIGEST_BYTES] == self.data[at : at + DIGEST_BYTES]
+    def vouches_for(self, block: int, pieces: "list[bytes]") -> bool:
+        at, hasher = self._digests_at + block * DIGEST_BYTES, sha256(b"")
+        for piece in pieces:
+            hasher.update(piece)
+        return hasher.digest()[:DIGEST_BYTES] == self.data[at : at + DIGEST_BYTES]

@@ -17,6 +17,7 @@ UNDECIDED = const(-1)
 PASSED = const(-2)
 _UNDECIDED_S = const(0xFFFF)
 FROM_NOW = const(-1)
+_MAX_DOUBLINGS = const(6)
 
 
 class News:
@@ -30,12 +31,16 @@ class News:
         self.failures = self.pause = 0  # sessions in vain, and cycles until the next
         self.trial_ends_at = self.taken_before_trial = 0
         self.forwards_until = 0  # in tenths; FROM_NOW until the node has looked at its clock
-        self.is_new_cycle = self.is_asked = False
+        self.is_new_cycle = self.is_asked = self.is_short_of_memory = False
 
     def begin_cycle(self) -> None:
         self.is_new_cycle, self.is_asked = True, False
         if self.pause:
             self.pause -= 1
+
+    def back_off(self) -> None:
+        self.pause = 1 << self.failures
+        self.failures = min(self.failures + 1, _MAX_DOUBLINGS)
 
     def is_behind(self) -> bool:
         """Whether the node will ask its parent for the update in this cycle."""

@@ -13,7 +13,7 @@ from struct import pack, unpack_from
 from gridhead.compat import TYPE_CHECKING, const
 from gridhead.protocol.frames import ENVELOPE_BYTES, EVERYONE, HEADER_BYTES, PIECE, TAG_BYTES, WANT
 from gridhead.protocol.ticks import add, diff
-from gridhead.protocol.update.manifest import BLOCK_BYTES
+from gridhead.protocol.update.manifest import BLOCK_BYTES, PIECE_BYTES
 
 if TYPE_CHECKING:
     from typing import Callable
@@ -25,7 +25,6 @@ WANT_FIELDS = ">IBI"  # update, block, a bit for each piece
 WANT_BYTES = const(9)
 PIECE_FIELDS = ">IBBH"  # update, block, piece, the block's size
 PIECE_HEAD_BYTES = const(8)
-_PIECE_BYTES = const(222)
 _ALL_PIECES = const(0x7FFFF)
 _PIECE_GAP_MS = const(8)  # and up to _PIECE_JITTER_MS: parents that are hidden share the air
 _PIECE_JITTER_MS = const(12)
@@ -38,8 +37,8 @@ _MAX_WANTED = const(8)  # blocks
 IDLE_MS = const(1000)
 
 
-def _pieces_of(size: int) -> int:
-    return (1 << (size + _PIECE_BYTES - 1) // _PIECE_BYTES) - 1
+def _count_pieces(size: int) -> int:
+    return (size + PIECE_BYTES - 1) // PIECE_BYTES
 
 
 class Fetcher:
@@ -48,13 +47,13 @@ class Fetcher:
         self.block = -1  # none
         self._link = link
         self._chance = chance
-        self._content = bytearray()
-        self._missing = 0
+        self._pieces: list[bytes] = []
+        self._missing = self._size = 0
         self._ask_at = self._asked_at = now
         self._retry_ms = _FIRST_RETRY_MS
 
     def want(self, block: int, now: int) -> None:
-        self.block, self._missing, self._content = block, _ALL_PIECES, bytearray()
+        self.block, self._missing, self._pieces = block, _ALL_PIECES, []
         self._await_silence(now)
 
     def step(self, parent: int, now: int) -> int:
@@ -70,27 +69,27 @@ class Fetcher:
         self._retry_ms = min(2 * self._retry_ms, _LAST_RETRY_MS)
         return wait_ms
 
-    def take(self, frame: bytes, now: int) -> bytes:
-        """A PIECE from anyone. Gives the block once it is whole."""
+    def take(self, frame: bytes, now: int) -> "list[bytes] | None":
+        """A PIECE from anyone. Gives the block's pieces once it has them all."""
         length = len(frame) - ENVELOPE_BYTES - PIECE_HEAD_BYTES
         if length <= 0 or not self._missing:
-            return b""
+            return None
         sequence, block, piece, size = unpack_from(PIECE_FIELDS, frame, HEADER_BYTES)
         if sequence != self.sequence or block != self.block or size > BLOCK_BYTES:
-            return b""
-        start = piece * _PIECE_BYTES
-        fits = length == min(size - start, _PIECE_BYTES) and len(self._content) in (0, size)
+            return None
+        fits = length == min(size - piece * PIECE_BYTES, PIECE_BYTES)
+        fits = fits and (size == self._size or not self._pieces)
         if not (fits and self._missing >> piece & 1 and self._link.is_authentic(frame)):
-            return b""
+            return None
         at = HEADER_BYTES + PIECE_HEAD_BYTES
-        self._content = self._content or bytearray(size)
-        self._content[start : start + length] = self._link.decrypt(frame, at)[at:-TAG_BYTES]
-        self._missing &= _pieces_of(size) & ~(1 << piece)
+        self._size, self._pieces = size, self._pieces or [b""] * _count_pieces(size)
+        self._pieces[piece] = self._link.decrypt(frame, at)[at:-TAG_BYTES]
+        self._missing &= (1 << len(self._pieces)) - 1 & ~(1 << piece)
         self._await_silence(now)
         if self._missing:
-            return b""
-        content, self._content, self.block = bytes(self._content), bytearray(), -1
-        return content
+            return None
+        pieces, self._pieces, self.block = self._pieces, [], -1
+        return pieces
 
     def _await_silence(self, now: int) -> None:
         self._ask_at = add(now, _SILENCE_MS + self._chance.below(_SILENCE_MS))
@@ -99,15 +98,16 @@ class Fetcher:
 
 class Sender:
     def __init__(
-        self, link: "Link", chance: "Chance", read: "Callable[[int, int], bytes]", now: int
+        self, link: "Link", chance: "Chance", read: "Callable[[int, int], list[bytes]]", now: int
     ) -> None:
-        """`read` gives a block of an update, or nothing if the node cannot vouch for it."""
+        """`read` gives the pieces of a block, or nothing if the node cannot vouch for it."""
         self.wanted: dict[int, int] = {}  # by block, its pieces
         self._link = link
         self._chance = chance
         self._read = read
-        self._sequence = 0
-        self._block, self._content = -1, b""
+        self.sequence = 0
+        self._block = -1
+        self._pieces: list[bytes] = []
         self._send_at = self._hold_until = self._hold_limit = now
 
     def hear(self, frame: bytes, sequence: int, now: int) -> bool:
@@ -117,8 +117,8 @@ class Sender:
         asked, block, pieces = unpack_from(WANT_FIELDS, frame, HEADER_BYTES)
         if asked != sequence:
             return False
-        if sequence != self._sequence:
-            self._sequence, self.wanted, self._block = sequence, {}, -1
+        if sequence != self.sequence:
+            self.sequence, self.wanted, self._block = sequence, {}, -1
         if pieces & _ALL_PIECES and (block in self.wanted or len(self.wanted) < _MAX_WANTED):
             self.wanted[block] = self.wanted.get(block, 0) | pieces & _ALL_PIECES
         return True
@@ -137,8 +137,9 @@ class Sender:
             hold_ms = min(diff(self._hold_until, now), diff(self._hold_limit, now))
             if hold_ms > 0:
                 return hold_ms
-        if block != self._block:
-            self._block, self._content = block, self._read(self._sequence, block)
+        if block != self._block or not self._pieces:
+            self._block, self._pieces = block, []  # which makes room first
+            self._pieces = self._read(self.sequence, block)
             self._hold_limit = add(now, _LONGEST_HOLD_MS)
         self._send_piece(block)
         wait_ms = _PIECE_GAP_MS + self._chance.below(_PIECE_JITTER_MS)
@@ -146,14 +147,13 @@ class Sender:
         return wait_ms
 
     def _send_piece(self, block: int) -> None:
-        size = len(self._content)
-        pieces, piece = self.wanted.pop(block) & _pieces_of(size), 0
+        size = sum(map(len, self._pieces))
+        pieces, piece = self.wanted.pop(block) & (1 << len(self._pieces)) - 1, 0
         if not pieces:
             return
         while not pieces >> piece & 1:
             piece += 1
-        head = pack(PIECE_FIELDS, self._sequence, block, piece, size)
-        start = piece * _PIECE_BYTES
-        self._link.send(PIECE, head, EVERYONE, False, self._content[start : start + _PIECE_BYTES])
+        head = pack(PIECE_FIELDS, self.sequence, block, piece, size)
+        self._link.send(PIECE, head, EVERYONE, False, self._pieces[piece])
         if pieces >> piece > 1:
             self.wanted[block] = pieces & ~(1 << piece)

@@ -5,6 +5,7 @@ from struct import pack
 
 from gridhead.config import Config
 from gridhead.drivers.internet import connect
+from gridhead.gateway.inbox import Inbox
 from gridhead.gateway.mqtt import Uplink
 from gridhead.protocol import ticks
 from gridhead.protocol.chance import Chance
@@ -190,9 +191,13 @@ class Bench:
         self.radio, client, clock = connect(self, self.config)
         self.uplink = None
         if self.config.gateway:
-            self.uplink = Uplink(self, self.config, client, clock, self.outbox, self.commands)
+            inbox = Inbox(self, self.config, None, self.commands, None, 0)
+            self.uplink = Uplink(self, self.config, client, clock, self.outbox, inbox)
         self.driver = self.uplink or self.radio
         self.client = self.driver._client
+
+    def serial_input(self):
+        """Nothing is plugged in."""
 
     def run(self, ms, serve=True):
         """Step the driver when it asks, for `ms`, with or without a broker that answers."""
