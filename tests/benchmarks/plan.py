@@ -98,7 +98,7 @@ TABLES = {
         f"Days to the first death of a node with a path, on {BATTERY_MAH:,} mAh. The emulator "
         f"loses {LOSS:.0%} of the frames and has ideal cells. The plan's default cell also loses "
         "charge by itself. The plan's times were fitted on cookfarm, intel_lab and a random "
-        "site. An emulated first death can come [far too early](compare.md#battery-life).",
+        "site.",
         SETUP,
         ("`compare --lifetime`", "`plan --cell ideal`", "`plan`"),
     ),

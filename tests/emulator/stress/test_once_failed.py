@@ -5,6 +5,7 @@ import pytest
 from gridhead.protocol.collection import wire
 from gridhead.protocol.frames import DATA, HEADER_BYTES
 from gridhead_emulator import Layout, Network, Place, Settings
+from tests.firmware.update.sites import UpdatedSite
 
 
 def line(count, seed=0, sensors=None, **settings):
@@ -50,6 +51,14 @@ def test_a_transfer_that_is_drowned_for_a_moment_still_ends_in_its_cycle():
     network.on_frame(note_call)
     network.air.interceptors.append(passes)
     assert network.run(130).result().readings.delay_s(1) < 90
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_relay_that_never_sleeps_forwards_between_its_own_calls(seed):
+    site = UpdatedSite(options={"seed": seed}, period_s=2)
+    site.kill("3")
+    site.update(channel=6).until_running("1", "2").revive("3")
+    site.until_running(cycles=12)
 
 
 def test_a_relay_that_never_sleeps_keeps_up_with_forty_leaves():

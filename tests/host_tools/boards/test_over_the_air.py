@@ -18,13 +18,6 @@ from tests.emulator.virtual_boards import new_air, printed, virtual_board, wait_
 from tests.host_tools.trials.running import monitor
 from tests.mosquitto import Mosquitto
 
-NEWER = b"    print('# newer')\n    head = node.head\n    while"
-DEAF = """
-import sys
-if sys.implementation.name == "micropython":
-    sys.modules["gridhead"].EspNowRadio.send = lambda *arguments: None
-"""
-
 
 @contextmanager
 def running_site(bench, count=3, profile="esp32"):
@@ -55,6 +48,32 @@ def use_firmware(monkeypatch, build):
     monkeypatch.setattr(release_module, "build_firmware", lambda: build)
 
 
+def edited(monkeypatch, path, old, new):
+    sources = firmware.firmware_sources()
+    assert sources[path].count(old) == 1
+    sources[path] = sources[path].replace(old, new)
+    monkeypatch.setattr(firmware, "firmware_sources", lambda: sources)
+    return firmware.build_firmware()
+
+
+def with_core(source):
+    bytecode = compile_source(source.encode(), "gridhead")
+    return replace(firmware.build_firmware(), core=bytecode)
+
+
+def raising(monkeypatch):
+    return with_core("import nothing_of_the_kind")
+
+
+def hanging(monkeypatch):
+    return with_core("import time\nprint('# hanging')\nwhile True: time.sleep(1)")
+
+
+def mute(monkeypatch):
+    path = "gridhead/drivers/espnow_radio.py"
+    return edited(monkeypatch, path, b"self._espnow.send(address, frame, False)", b"pass")
+
+
 def test_by_usb_with_new_firmware_and_then_a_revocation_past_the_monitor(
     bench, monkeypatch, tmp_path
 ):
@@ -63,12 +82,9 @@ def test_by_usb_with_new_firmware_and_then_a_revocation_past_the_monitor(
         port = ("--port", boards[0].url)
         assert "up to date" in bench.run("update", "--site", bench.site, *port).out
 
-        sources = firmware.firmware_sources()
-        sources["gridhead/runner.py"] = sources["gridhead/runner.py"].replace(
-            b"    head = node.head\n    while", NEWER
-        )
-        monkeypatch.setattr(firmware, "firmware_sources", lambda: sources)
-        use_firmware(monkeypatch, firmware.build_firmware())
+        start = b"    node = Node(board)\n"
+        newer = edited(monkeypatch, "gridhead/runner.py", start, start + b"    print('# newer')\n")
+        use_firmware(monkeypatch, newer)
         bench.edit("sensors.py", '{"hello": 1}', '{"hello": 2}')
         assert set(bench.states().values()) == {"out of date"}
         assert run_json(bench, "update", *port)["confirmed"] == ["1", "2", "3"]
@@ -104,6 +120,7 @@ def test_a_gateway_with_too_little_memory_says_so_and_works_on(bench, tmp_path):
         with running_site(bench, 1) as (gateway,):
             bench.edit("sensors.py", '{"hello": 1}', '{"hello": 2}')
             assert "too little memory" in bench.refusal("update", "--site", bench.site)
+            assert not printed(gateway, "# reset")
             gateway.console.clear()
             assert wait_for(lambda: values(gateway, 1)) == {"hello": 1}
             assert list(gateway.resets)[-2:] == [SOFT_RESET, HARD_RESET]  # the deploy's
@@ -122,22 +139,18 @@ def test_through_mosquitto(bench, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("core", "sensors", "why"),
+    ("build", "why"),
     [
-        ("import nothing_of_the_kind", "", "ImportError: no module named 'nothing_of_the_kind'"),
-        ("import time\nprint('# hanging')\nwhile True: time.sleep(1)", "", "it hung"),
-        (None, DEAF, "it did not rejoin within 12 s"),
+        (raising, "ImportError: no module named 'nothing_of_the_kind'"),
+        (hanging, "it hung"),
+        (mute, "it did not rejoin within 12 s"),
     ],
-    ids=["raises", "hangs", "breaks the radio"],
 )
-def test_a_bad_update_is_undone_with_no_visit(bench, monkeypatch, core, sensors, why):
+def test_a_bad_update_is_undone_with_no_visit(bench, monkeypatch, build, why):
     monkeypatch.setattr("gridhead_build.update.bundle._LEAST_TRIAL_S", 12)
     bench.init("--nodes", 2, "--period", "2s")
     with running_site(bench, 2) as boards, ThreadPoolExecutor(1) as pool:
-        if core:
-            bad = compile_source(core.encode(), "gridhead")
-            use_firmware(monkeypatch, replace(firmware.build_firmware(), core=bad))
-        bench.edit("sensors.py", "SENSORS = [hello]", "SENSORS = [hello]" + sensors)
+        use_firmware(monkeypatch, build(monkeypatch))
         updating = pool.submit(run_json, bench, "update", "--port", boards[0].url, status=1)
         while not updating.done():
             time.sleep(0.2)

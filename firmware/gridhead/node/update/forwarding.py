@@ -14,7 +14,7 @@ from gridhead.compat import TYPE_CHECKING, const
 from gridhead.drivers.update.record import Record
 from gridhead.protocol.agenda import SEARCHING
 from gridhead.protocol.frames import MAX_PAYLOAD_BYTES, MOVED, TICKET
-from gridhead.protocol.ticks import add, diff
+from gridhead.protocol.ticks import add, diff, later
 from gridhead.protocol.update.news import FROM_NOW
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 FORWARDING_DAYS = const(14)
 _LISTEN_MS = const(20)
 _TUNING_MS = const(300)  # at most: the radio changes channel only once it has sent all
+_LONGEST_MS = const(1000)
 _MAX_TICKETS = const(3)  # in a cycle
 _LEAST_GAP_MS = const(10000)
 
@@ -51,14 +52,16 @@ class Forwarder:
         """`channel` is 0 to stay on the present one."""
         self.channel = channel
         self._parts = parts
-        self._until = add(now, _TUNING_MS)
+        self._began, self._until = now, add(now, _TUNING_MS)
         self._has_spoken = False
         self._tickets = 0
 
     def step(self, agenda: "Agenda", now: int) -> bool:
         """False once it is done."""
         parts = self._parts
-        if diff(now, self._until) >= 0:
+        if self._has_spoken and parts.link.busy:  # the answer can come only once that is out
+            self._until = later(self._until, add(now, _LISTEN_MS))
+        if diff(now, self._until) >= 0 or diff(now, self._began) > _LONGEST_MS:
             return False
         if not self._has_spoken and (not self.channel or parts.power.radio.channel == self.channel):
             config = parts.config

@@ -68,7 +68,7 @@ class Updater:
                 from gridhead.node.update.switching import switch_when_due
 
                 switch_when_due(parts, agenda, now)
-        elif news.forwards_until and is_idle and self._cycle != parts.collector.cycles:
+        elif news.forwards_until and is_idle and self._may_forward():
             from gridhead.node.update.forwarding import begin_forwarding
 
             self._cycle = parts.collector.cycles
@@ -101,6 +101,11 @@ class Updater:
             from gridhead.node.update.forwarding import Forwarder
 
             self._forwarder, self._answered_at = Forwarder(parts, 0, now), now
+
+    def _may_forward(self) -> bool:
+        """A call that is under way would go out on the wrong channel, and hold the radio up."""
+        collector = self._parts.collector
+        return self._cycle != collector.cycles and not collector.upstream.calling
 
     def _count_down(self, now: int) -> None:
         if self._news.sequence:
