@@ -159,7 +159,11 @@ def test_r16_two_gateways_from_one_configuration(tmp_path, same_chip):
 
 def test_r17_no_socket_is_tried_before_wifi_is_up(site):
     site.conditions.join_s = 3
-    assert not site.run("2.9s").gateway.board.station.sockets
+    station = site.gateway.board.station
+    while not station.isconnected():
+        assert not station.sockets and site.now_s < 5
+        site.run("0.01s")
+    assert site.now_s > 3
     assert connections(site.run("1s")) == 1 and not site.said("mqtt: ")
 
 

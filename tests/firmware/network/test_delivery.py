@@ -90,13 +90,21 @@ def test_a_half_hour_partition_loses_nothing():
     site.run("8m").assert_sound()
 
 
-def test_readings_move_to_the_other_gateway():
-    site = Site(line(6), gateways=("1", "6")).run("3m")
+def cycles_to_move_to_the_other_gateway(seed):
+    site = Site(line(6), gateways=("1", "6"), options={"seed": seed}).run("3m")
     assert {m["gateway"] for m in site.of_type("reading", "2")} == {"1"}
     site.kill("1")
-    site.run("6m")
-    assert site.of_type("reading", "2")[-1]["gateway"] == "6"
-    assert sorted({m["seq"] for m in site.of_type("reading", "2")}) == list(range(1, 10))
+    for cycles in range(1, 13):
+        readings = site.run("1m").of_type("reading", "2")
+        if readings[-1]["gateway"] == "6":
+            assert sorted({m["seq"] for m in readings}) == list(range(1, cycles + 4))
+            return cycles
+    raise AssertionError("it never moved")
+
+
+def test_readings_move_to_the_other_gateway():
+    """The only way out is a leaf, whose one call a cycle can be lost in a collision."""
+    assert sorted(map(cycles_to_move_to_the_other_gateway, range(7)))[-2] <= 6
 
 
 def test_the_limit_on_members_holds_through_repairs():

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from gridhead.protocol.collection.stream import Stream
 
 MAX_CHILDREN = const(72)
-MAX_CHILDREN_ASLEEP = const(36)  # they must fit in RTC memory
+MAX_CHILDREN_ASLEEP = const(34)  # they must fit in RTC memory
 _NO_SESSION = const(-1)
 _MEMBER = const(0x100)  # beside the flags of the child's last call
 _UNTOLD = const(0x200)  # of a move to another channel

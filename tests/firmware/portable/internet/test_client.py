@@ -16,7 +16,8 @@ def test_it_logs_in_with_a_will_and_subscribes():
     assert bench.sockets[0].address == ("192.0.2.2", 1883)
     assert b"gridhead/farm/gate/availability" in bench.connects[0]
     assert bench.connects[0].endswith(b"\0\2me\0\6secret")
-    assert bench.filters == ["gridhead/farm/command", "gridhead/farm/+/availability"]
+    topics = ["gate/feed", "command", "+/availability"]
+    assert bench.filters == ["gridhead/farm/" + topic for topic in topics]
 
 
 def test_pings_keep_a_quiet_connection_and_find_a_dead_one():

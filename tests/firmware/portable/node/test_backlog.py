@@ -13,7 +13,7 @@ class Flash:
         self.files = {}
         self.room = room  # files
 
-    def mkdir(self, path):
+    def make_folder(self, path):
         pass
 
     def listdir(self, path):
