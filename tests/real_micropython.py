@@ -3,7 +3,6 @@
 import pytest
 
 from gridhead_build.packing import adapt
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.micropython import (
     compiled_firmware,
     compiled_library,
@@ -11,6 +10,7 @@ from gridhead_emulator.micropython import (
     micropython_command,
     micropython_environment,
 )
+from gridhead_site.errors import UserError
 
 
 def require_micropython():

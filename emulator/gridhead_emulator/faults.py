@@ -4,11 +4,11 @@ import random
 from collections.abc import Sequence
 from functools import partial
 
-from gridhead_emulator.checks import check_choice, check_kind, check_number, check_whole
-from gridhead_emulator.device import Device
 from gridhead_emulator.fakes import signals
 from gridhead_emulator.fakes.espnow import ERROR_CODES
-from gridhead_emulator.radio import Air, Transceiver
+from gridhead_emulator.nodes.device import Device
+from gridhead_emulator.world.radio import Air, Transceiver
+from gridhead_site.checks import check_choice, check_kind, check_number, check_whole
 
 _STRANGER = b"\x02\xff\0\0\0\1"
 _STRANGER_RSSI = -60

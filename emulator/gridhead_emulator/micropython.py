@@ -12,7 +12,7 @@ from typing import ParamSpec, TypeVar
 
 from gridhead_build import compiler, firmware
 from gridhead_build.errors import BuildError
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 
 OLDEST_MICROPYTHON = (1, 23)
 # The PyPI package is a CPython extension. Its script may not be on PATH, and `-m` loses the status.

@@ -11,34 +11,40 @@ from os import PathLike
 from typing import Any, Self
 
 from gridhead.config import CONFIG_FILE
-from gridhead_emulator.checks import (
+from gridhead_emulator.fakes.board import MICROPYTHON_VERSIONS, Board, Hardware
+from gridhead_emulator.faults import Faults
+from gridhead_emulator.nodes.deployed import deployed_files
+from gridhead_emulator.nodes.device import Device
+from gridhead_emulator.nodes.import_watch import boot_node, watching_imports
+from gridhead_emulator.nodes.user_sensors import Sensors, sensor_loader, wants_columns
+from gridhead_emulator.observers.result import Result
+from gridhead_emulator.observers.witness import Hook, Witness
+from gridhead_emulator.scenario import Event, load_scenario
+from gridhead_emulator.world.clocks import DEFAULT_DRIFT_PPM
+from gridhead_emulator.world.energy import Meter
+from gridhead_emulator.world.measured_links import LinkTable
+from gridhead_emulator.world.propagation import Propagation
+from gridhead_emulator.world.radio import Air
+from gridhead_emulator.world.scheduler import Scheduler
+from gridhead_emulator.world.shadowing import Shadowing
+from gridhead_site.checks import (
     check_choice,
     check_function,
     check_kind,
     check_number,
     check_whole,
 )
-from gridhead_emulator.clocks import DEFAULT_DRIFT_PPM, MAX_NOISE_PPM
-from gridhead_emulator.deployed import deployed_files
-from gridhead_emulator.device import Device
-from gridhead_emulator.durations import parse_duration
-from gridhead_emulator.energy import Meter
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.fakes.board import MICROPYTHON_VERSIONS, Board, Hardware
-from gridhead_emulator.faults import Faults
-from gridhead_emulator.import_watch import boot_node, watching_imports
-from gridhead_emulator.layout import Layout, Links
-from gridhead_emulator.measured_links import LinkTable
-from gridhead_emulator.profiles import DEFAULT_BATTERY_MAH, DEFAULT_PROFILE, Profile, load_profile
-from gridhead_emulator.propagation import Propagation
-from gridhead_emulator.radio import Air
-from gridhead_emulator.result import Result
-from gridhead_emulator.scenario import Event, load_scenario
-from gridhead_emulator.scheduler import Scheduler
-from gridhead_emulator.settings import Settings, node_configs
-from gridhead_emulator.shadowing import Shadowing
-from gridhead_emulator.user_sensors import Sensors, sensor_loader, wants_columns
-from gridhead_emulator.witness import Hook, Witness
+from gridhead_site.durations import parse_duration
+from gridhead_site.errors import UserError
+from gridhead_site.layout import Layout, Links
+from gridhead_site.profiles import (
+    DEFAULT_BATTERY_MAH,
+    DEFAULT_PROFILE,
+    MAX_NOISE_PPM,
+    Profile,
+    load_profile,
+)
+from gridhead_site.settings import Settings, node_configs
 
 RUNTIMES = ("cpython", "micropython")
 RADIOS = ("disk", "shadowing")

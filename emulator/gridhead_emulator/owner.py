@@ -18,8 +18,8 @@ from gridhead.gateway.inbox import REPLY_PREFIX
 from gridhead_build.update.bundle import Recipient, make_update, trial_seconds
 from gridhead_build.update.feeding import SERIAL_PART_BYTES, Feeder, feed_line
 from gridhead_build.update.signing import SigningKey
-from gridhead_emulator.device import Device
 from gridhead_emulator.network import Network
+from gridhead_emulator.nodes.device import Device
 
 _BYTE_S = 10 / 115200
 _REPLY_BYTES = 150

@@ -6,10 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from gridhead_emulator.durations import parse_duration
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import Layout
-from gridhead_emulator.toml_table import Table, read_toml
+from gridhead_site.durations import parse_duration
+from gridhead_site.errors import UserError
+from gridhead_site.layout import Layout
+from gridhead_site.toml_table import Table, read_toml
 
 SCENARIO_VERSION = 1
 

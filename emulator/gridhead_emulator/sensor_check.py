@@ -11,10 +11,10 @@ from gridhead.drivers.battery import Battery
 from gridhead.sensors.runner import Sensors as Runner
 from gridhead_emulator.fakes.board import Board
 from gridhead_emulator.fakes.signals import Reset
-from gridhead_emulator.layout import Layout, Place
 from gridhead_emulator.network import Network
-from gridhead_emulator.profiles import Profile
-from gridhead_emulator.user_sensors import Sensors, wants_columns
+from gridhead_emulator.nodes.user_sensors import Sensors, wants_columns
+from gridhead_site.layout import Layout, Place
+from gridhead_site.profiles import Profile
 
 _WATCHDOG_MS = 60_000
 

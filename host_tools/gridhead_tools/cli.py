@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from gridhead import __version__
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 
 COMMANDS = {
     "emulate": "run the firmware of a whole network on this computer",

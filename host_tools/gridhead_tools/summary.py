@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from gridhead_emulator import Layout, Network, Result
-from gridhead_emulator.energy import SENSORS, USES
-from gridhead_emulator.readings import Readings
+from gridhead_emulator.observers.readings import Readings
+from gridhead_emulator.world.energy import SENSORS, USES
 from gridhead_tools.terminal import listed, printable
 
 _NAMES_SHOWN = 12

@@ -14,10 +14,10 @@ from functools import partial
 from pathlib import Path
 
 from gridhead_emulator import Layout, Place, Settings, random_layout
-from gridhead_emulator.durations import parse_duration
+from gridhead_site.durations import parse_duration
 from gridhead_tools.compare.case import Case
-from gridhead_tools.compare.workers import Workers
 from gridhead_tools.inputs import read_places
+from gridhead_tools.workers import Workers
 from tests.shared_data import LAYOUTS, data_file
 
 BATTERY_MAH = 2500

@@ -6,7 +6,7 @@ from statistics import mean
 
 from gridhead_emulator import Network
 from gridhead_emulator.lockstep.runtime import GATEWAY_HEAP_KB
-from gridhead_emulator.settings import Settings
+from gridhead_site.settings import Settings
 from tests.emulator.internet.sites import hundred_nodes, intel_lab
 from tests.mosquitto import Mosquitto
 from tests.shared_data import LAYOUTS

@@ -3,11 +3,11 @@
 import statistics
 import sys
 
-from gridhead_emulator.energy import RADIO_PURPOSES, SLEEPING, WAKING
-from gridhead_emulator.profiles import profile_names
+from gridhead_emulator.world.energy import RADIO_PURPOSES, SLEEPING, WAKING
+from gridhead_site.profiles import profile_names
 from gridhead_tools.compare.case import FIRMWARE
 from gridhead_tools.compare.lifetime import compare_lifetimes
-from gridhead_tools.compare.workers import Workers
+from gridhead_tools.workers import Workers
 from tests.benchmarks.cells import (
     BATTERY_MAH,
     LONE_LEAF,

@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from gridhead_emulator.layout import random_layout
+from gridhead_site.layout import random_layout
 from gridhead_tools.mqtt import Broker, connect
 from tests.host_tools import browser
 from tests.host_tools.trials.gateway import arrival, counters, site_messages, store_at

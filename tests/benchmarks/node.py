@@ -11,8 +11,8 @@ from gridhead.node import Node
 from gridhead.protocol import frames
 from gridhead.protocol.election.wire import COSTS
 from gridhead_emulator import Network
-from gridhead_emulator.layout import random_layout
-from gridhead_emulator.settings import Settings
+from gridhead_site.layout import random_layout
+from gridhead_site.settings import Settings
 from tests.benchmarks.playback import HEAP_KB, Recording
 from tests.benchmarks.wasm import FUEL_PER_MS
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gridhead_emulator import random_layout
-from gridhead_emulator.profiles import load_profile
+from gridhead_site.profiles import load_profile
 from gridhead_tools.cli import main
 from gridhead_tools.planning.cells import CELLS as BATTERY_CELLS
 from gridhead_tools.planning.design import Design

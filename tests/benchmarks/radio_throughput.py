@@ -7,7 +7,7 @@ from importlib.metadata import version
 from wsnsimpy import wsnsimpy
 
 from gridhead_emulator import random_layout
-from gridhead_emulator.radio import BROADCAST, airtime_s
+from gridhead_emulator.world.radio import BROADCAST, airtime_s
 from tests.emulator.scripted import scripted, start_radio
 
 NODES = 300

@@ -4,9 +4,9 @@ from gridhead_emulator import Layout, random_layout
 from gridhead_tools.compare.case import Case
 from gridhead_tools.compare.costs import compare_costs
 from gridhead_tools.compare.tables import grouped, mean
-from gridhead_tools.compare.workers import Workers
 from gridhead_tools.inputs import read_places
 from gridhead_tools.solvers.methods import METHODS
+from gridhead_tools.workers import Workers
 from tests.shared_data import DATA, LAYOUTS
 
 SEEDS = 5

@@ -70,10 +70,10 @@ def run(arguments=()):
     rows = [(*words, *outcome) for words, outcome in measure(CELLS, arguments)[spread].items()]
     text = (
         f"A reading every 15 minutes, {LOSS:.0%} loss, one seed, and a site's first update, sent "
-        "through the gateway's USB port. Minutes count from the start of sending. The charge is what "
-        f"a node used in {WATCHED_SENDS} cycles beyond the {WATCHED_SENDS} before, as a share of "
-        f"{BATTERY_MAH:,} mAh. It leaves out most of the [forwarding](updates.md#nodes-that-were-away) "
-        "that follows a new key."
+        "through the gateway's USB port. Minutes count from the start of sending. The charge is "
+        f"what a node used in {WATCHED_SENDS} cycles beyond the {WATCHED_SENDS} before, as a share "
+        f"of {BATTERY_MAH:,} mAh. It leaves out most of the "
+        "[forwarding](updates.md#nodes-that-were-away) that follows a new key."
     )
     headings = (
         *("site", "board", "what is new", "KB sent", "confirmed", "all run it after"),

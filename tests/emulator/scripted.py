@@ -1,7 +1,7 @@
 """Networks whose nodes run a test's own generator in place of the firmware."""
 
 from gridhead_emulator import Layout, Network, Place, Settings
-from gridhead_emulator.radio import BROADCAST
+from gridhead_emulator.world.radio import BROADCAST
 
 RANGE_M = 10
 AN_HOUR_MS = 3_600_000

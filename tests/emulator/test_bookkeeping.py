@@ -5,7 +5,7 @@ import json
 import pytest
 
 from gridhead_emulator import LinkQuality, Settings
-from gridhead_emulator.radio import BROADCAST
+from gridhead_emulator.world.radio import BROADCAST
 from tests.emulator.scripted import line, scripted, start_radio
 
 COLLECTING = Settings(period_s=60, gateways=("a",))

@@ -1,10 +1,10 @@
 import pytest
 
 from gridhead_emulator import Settings
-from gridhead_emulator.airtime import airtime_s
-from gridhead_emulator.computing import SENT_FRAME_S, STEP_S
-from gridhead_emulator.energy import Meter
-from gridhead_emulator.radio import BROADCAST
+from gridhead_emulator.world.airtime import airtime_s
+from gridhead_emulator.world.computing import SENT_FRAME_S, STEP_S
+from gridhead_emulator.world.energy import Meter
+from gridhead_emulator.world.radio import BROADCAST
 from tests.emulator.scripted import line, scripted, start_radio
 
 

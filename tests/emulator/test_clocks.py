@@ -3,8 +3,8 @@ from statistics import correlation, fmean, stdev
 import pytest
 
 from gridhead_emulator import Layout, Place
-from gridhead_emulator.computing import LIGHT_SLEEP_AWAKE_S, STEP_S
-from gridhead_emulator.weather import Weather
+from gridhead_emulator.world.computing import LIGHT_SLEEP_AWAKE_S, STEP_S
+from gridhead_emulator.world.weather import Weather
 from tests.emulator.scripted import line, scripted
 
 DAY_S = 86400

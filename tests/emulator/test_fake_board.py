@@ -1,8 +1,8 @@
 import pytest
 
 from gridhead_emulator import FirmwareCrash, Layout, Place, Settings, UserError
-from gridhead_emulator.computing import STEP_S
-from gridhead_emulator.profiles import load_profile
+from gridhead_emulator.world.computing import STEP_S
+from gridhead_site.profiles import load_profile
 from tests.emulator.scripted import bare_board, idle, line, scripted, start_radio, talker
 
 ESP32 = load_profile("esp32")

@@ -1,7 +1,7 @@
 import pytest
 
 from gridhead_emulator.fakes.signals import Reset
-from gridhead_emulator.radio import BROADCAST
+from gridhead_emulator.world.radio import BROADCAST
 from tests.emulator.scripted import bare_board, mac_of, start_radio
 
 PEER = mac_of(7)

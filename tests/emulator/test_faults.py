@@ -2,7 +2,7 @@ from itertools import groupby
 
 import pytest
 
-from gridhead_emulator.radio import BROADCAST
+from gridhead_emulator.world.radio import BROADCAST
 from tests.emulator.scripted import (
     bare_board,
     drain,

@@ -8,7 +8,7 @@ from gridhead.drivers.espnow_radio import EspNowRadio
 from gridhead.protocol.frames import EVERYONE
 from gridhead_emulator.fakes.board import MICROPYTHON_VERSIONS
 from gridhead_emulator.fakes.signals import Reset
-from gridhead_emulator.radio import BROADCAST
+from gridhead_emulator.world.radio import BROADCAST
 from tests.emulator.scripted import bare_board, drain, idle, line, mac_of, scripted, start_radio
 
 

@@ -7,8 +7,8 @@ import platformdirs
 import pytest
 
 from gridhead_emulator import micropython
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.resources import FIRMWARE_PACKAGE
+from gridhead_site.errors import UserError
+from gridhead_site.resources import FIRMWARE_PACKAGE
 from tests.real_micropython import require_micropython
 
 SOURCES = {"pack/__init__.py": b"", "pack/answer.py": b"VALUE = 42\n"}

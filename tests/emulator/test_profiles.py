@@ -3,9 +3,9 @@ import runpy
 import pytest
 from esptool.targets import CHIP_DEFS
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.profiles import load_profile, profile_names
-from gridhead_emulator.resources import BOARDS
+from gridhead_site.errors import UserError
+from gridhead_site.profiles import load_profile, profile_names
+from gridhead_site.resources import BOARDS
 
 FIGURES = {
     *("flash_offset", "heap_kb", "adc_pins", "listen_ma", "send_ma", "cpu_ma", "light_sleep_ua"),

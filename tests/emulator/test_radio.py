@@ -3,9 +3,9 @@ import statistics
 import pytest
 
 from gridhead_emulator import LinkQuality
-from gridhead_emulator.airtime import UNICAST_ATTEMPTS, airtime_s
-from gridhead_emulator.computing import SENT_FRAME_S
-from gridhead_emulator.radio import BROADCAST
+from gridhead_emulator.world.airtime import UNICAST_ATTEMPTS, airtime_s
+from gridhead_emulator.world.computing import SENT_FRAME_S
+from gridhead_emulator.world.radio import BROADCAST
 from tests.emulator.scripted import drain, line, listener, mac_of, scripted, start_radio, talker
 
 

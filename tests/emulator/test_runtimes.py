@@ -6,8 +6,8 @@ from contextlib import closing
 import pytest
 
 from gridhead_emulator import Layout, Network, Place, Settings, UserError, random_layout
-from gridhead_emulator.import_watch import boot_node
 from gridhead_emulator.lockstep.runtime import AGENT_KB, HEAP_KB, MicroPythonRuntime
+from gridhead_emulator.nodes.import_watch import boot_node
 from gridhead_tools.inputs import read_places
 from tests.shared_data import LAYOUTS, data_file
 

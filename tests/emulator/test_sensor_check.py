@@ -3,9 +3,9 @@
 import pytest
 
 from gridhead_emulator import Layout, Place, Settings, UserError
-from gridhead_emulator.profiles import load_profile
 from gridhead_emulator.sensor_check import find_mistakes
-from gridhead_emulator.settings import node_configs
+from gridhead_site.profiles import load_profile
+from gridhead_site.settings import node_configs
 
 HEADER = """
 from machine import ADC, Pin

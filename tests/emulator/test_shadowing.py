@@ -4,9 +4,9 @@ from statistics import correlation, fmean, median, stdev
 import pytest
 
 from gridhead_emulator import Layout, LinkQuality, LinkTrace, Place, Settings, UserError
-from gridhead_emulator.radio import BROADCAST
-from gridhead_emulator.scheduler import Scheduler
-from gridhead_emulator.shadowing import Shadowing
+from gridhead_emulator.world.radio import BROADCAST
+from gridhead_emulator.world.scheduler import Scheduler
+from gridhead_emulator.world.shadowing import Shadowing
 from tests.emulator.scripted import drain, line, listener, mac_of, scripted, start_radio, talker
 
 

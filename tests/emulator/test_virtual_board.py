@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.virtual_board.board import WATCHDOG_RESET
+from gridhead_site.errors import UserError
 from tests.emulator.virtual_boards import (
     boot,
     mpremote,

@@ -13,7 +13,7 @@ from gridhead_emulator.micropython import (
     firmware_sources,
     micropython_environment,
 )
-from gridhead_emulator.resources import (
+from gridhead_site.resources import (
     FIRMWARE_BOOT,
     FIRMWARE_GUARD,
     FIRMWARE_MAIN,

@@ -12,8 +12,8 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["gridhead_tools"]):
-    from gridhead_emulator.errors import UserError
-    from gridhead_emulator.layout import Layout, Place
+    from gridhead_site.errors import UserError
+    from gridhead_site.layout import Layout, Place
     from gridhead_tools.inputs import ReadOptions, read_links, read_places
 
 LAYOUT = Layout([Place(name, 0, 0) for name in ("1", "2", "a")], 10)

@@ -8,7 +8,7 @@ import trustme
 
 from gridhead.config import Config
 from gridhead_emulator import Network
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.cli import main
 from gridhead_tools.inputs import read_places
 from gridhead_tools.site import load_site

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from gridhead_emulator import Costs, Network
-from gridhead_emulator.profiles import load_profile
+from gridhead_site.profiles import load_profile
 from gridhead_tools.site import load_site
 from gridhead_tools.site.roster import read_roster
 from tests.emulator.virtual_boards import mpremote, virtual_board

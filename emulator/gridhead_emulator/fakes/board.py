@@ -8,9 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridhead_build.update.aes import CbcEncryptor
-from gridhead_emulator.clocks import DEFAULT_DRIFT_PPM, Oscillators
-from gridhead_emulator.computing import CIPHER_S, LIGHT_SLEEP_AWAKE_S
-from gridhead_emulator.energy import SLEEPING, Meter
 from gridhead_emulator.fakes import signals
 from gridhead_emulator.fakes.espnow import EspNowModule
 from gridhead_emulator.fakes.files import File, Flash, Os
@@ -23,9 +20,12 @@ from gridhead_emulator.fakes.signals import Reset
 from gridhead_emulator.fakes.station import NoAccessPoint, Station
 from gridhead_emulator.fakes.thermometers import thermometer_module
 from gridhead_emulator.fakes.time import Time
-from gridhead_emulator.profiles import Profile
-from gridhead_emulator.radio import Transceiver
-from gridhead_emulator.weather import Weather
+from gridhead_emulator.world.clocks import DEFAULT_DRIFT_PPM, Oscillators
+from gridhead_emulator.world.computing import CIPHER_S, LIGHT_SLEEP_AWAKE_S
+from gridhead_emulator.world.energy import SLEEPING, Meter
+from gridhead_emulator.world.radio import Transceiver
+from gridhead_emulator.world.weather import Weather
+from gridhead_site.profiles import Profile
 
 MICROPYTHON_VERSIONS = ("1.28", "1.29")
 _CONSOLE_LINES_KEPT = 20

@@ -3,15 +3,13 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from gridhead_emulator.airtime import airtime_s, unanswered_s
-from gridhead_emulator.computing import RECEIVED_FRAME_S, SENT_FRAME_S
-from gridhead_emulator.radio import BROADCAST
-from gridhead_emulator.radio_setup import WITHOUT_LONG_RANGE
-
-if TYPE_CHECKING:
-    from gridhead_emulator.fakes.board import Board
+from gridhead_emulator.fakes.services import BoardServices
+from gridhead_emulator.world.airtime import airtime_s, unanswered_s
+from gridhead_emulator.world.computing import RECEIVED_FRAME_S, SENT_FRAME_S
+from gridhead_emulator.world.radio import BROADCAST
+from gridhead_site.radio_setup import WITHOUT_LONG_RANGE
 
 ERROR_CODES = {
     "NOT_INIT": -12389,
@@ -43,7 +41,7 @@ class EspNowModule:
     MAX_TOTAL_PEER_NUM = MAX_PEERS
     MAX_ENCRYPT_PEER_NUM = 6
 
-    def __init__(self, board: "Board", long_frames: bool) -> None:
+    def __init__(self, board: BoardServices, long_frames: bool) -> None:
         self.MAX_DATA_LEN = 1470 if long_frames else 250
         self.driver = Driver(board, self.MAX_DATA_LEN, long_frames)
 
@@ -58,7 +56,7 @@ class Driver:
     _rxbuf: int
     _timeout_ms: int
 
-    def __init__(self, board: "Board", max_bytes: int, long_frames: bool) -> None:
+    def __init__(self, board: BoardServices, max_bytes: int, long_frames: bool) -> None:
         self._board = board
         self._radio = board.radio
         self._scheduler = board.scheduler

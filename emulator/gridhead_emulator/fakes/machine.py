@@ -1,15 +1,13 @@
 """The `machine` module: resets, sleep, the watchdog, and RTC memory."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gridhead_emulator.fakes import signals
 from gridhead_emulator.fakes.pads import EXT0_WAKE, EXT1_WAKE, TIMER_WAKE, Pads
 from gridhead_emulator.fakes.parts import Parts
 from gridhead_emulator.fakes.pins import AdcClass, PinClass
-
-if TYPE_CHECKING:
-    from gridhead_emulator.fakes.board import Board
+from gridhead_emulator.fakes.services import BoardServices
 
 RTC_MEMORY_BYTES = 2048
 
@@ -24,7 +22,7 @@ class Machine:
     EXT1_WAKE = EXT1_WAKE
     TIMER_WAKE = TIMER_WAKE
 
-    def __init__(self, board: "Board") -> None:
+    def __init__(self, board: BoardServices) -> None:
         self._board = board
         self.cause = signals.POWER_ON
         self.rtc = Rtc(board)
@@ -88,7 +86,7 @@ class Machine:
 
 
 class Watchdog:
-    def __init__(self, board: "Board") -> None:
+    def __init__(self, board: BoardServices) -> None:
         self._board = board
         self.timeout_s = math.inf
         self.deadline = math.inf
@@ -100,7 +98,7 @@ class Watchdog:
 
 
 class Rtc:
-    def __init__(self, board: "Board") -> None:
+    def __init__(self, board: BoardServices) -> None:
         self._board = board
         self.content = b""
 

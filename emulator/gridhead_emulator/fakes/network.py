@@ -1,10 +1,9 @@
 """The `network` module: two interfaces that share one radio and its channel."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from gridhead_emulator.fakes.board import Board
+from gridhead_emulator.fakes.services import BoardServices
 
 _DEFAULTS = {"pm": 1, "reconnects": -1, "txpower": 20, "protocol": 7, "hostname": "mpy-esp32"}
 _FIRST_CHANNEL = 1
@@ -21,7 +20,7 @@ class NetworkModule:
     STAT_NO_AP_FOUND = 201
     STAT_WRONG_PASSWORD = 202
 
-    def __init__(self, board: "Board") -> None:
+    def __init__(self, board: BoardServices) -> None:
         self.board = board
         self.interfaces = (Wlan(self, self.STA_IF), Wlan(self, self.AP_IF))
         self.WLAN = _WlanClass(self.interfaces)

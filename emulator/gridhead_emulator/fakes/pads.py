@@ -7,12 +7,10 @@ moment before the interrupt was set up, or before the sleep began. `_change` sor
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from gridhead_emulator.pinouts import PINOUTS
-
-if TYPE_CHECKING:
-    from gridhead_emulator.fakes.board import Board
+from gridhead_emulator.fakes.services import BoardServices
+from gridhead_site.pinouts import PINOUTS
 
 NO_WAKE, EXT0_WAKE, EXT1_WAKE, TIMER_WAKE, GPIO_WAKE = 0, 2, 3, 4, 7
 RISING, FALLING, LOW_LEVEL = 1, 2, 4
@@ -54,7 +52,7 @@ class Sleep:
 
 
 class Pads:
-    def __init__(self, board: "Board") -> None:
+    def __init__(self, board: BoardServices) -> None:
         self.chip = board.profile.chip
         self.pinout = PINOUTS[self.chip]
         self.levels = Levels()

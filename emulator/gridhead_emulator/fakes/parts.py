@@ -4,15 +4,13 @@ import math
 import random
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gridhead_emulator.fakes.pads import Pads
 from gridhead_emulator.fakes.pins import pin_number
 from gridhead_emulator.fakes.portable.i2c_chips import MODELS, Chip, I2c, Registers
 from gridhead_emulator.fakes.portable.one_wire import Probe
-
-if TYPE_CHECKING:
-    from gridhead_emulator.fakes.board import Board
+from gridhead_emulator.fakes.services import BoardServices
 
 _TRANSFER_S = 0.5e-3  # a few bytes at 100 kHz
 _WARM_SHARE = 0.98  # of a probe's warm-up: the node's clock is not true time
@@ -20,7 +18,7 @@ _BOUNCE_GAP_S = (0.1e-3, 1e-3)
 
 
 class Parts:
-    def __init__(self, board: "Board", pads: Pads) -> None:
+    def __init__(self, board: BoardServices, pads: Pads) -> None:
         self.i2c: dict[int, Chip] = {}  # by address
         self.probes: dict[int, list[Probe]] = {}  # DS18B20s, by pin
         self.registers: dict[int, bytearray] = {}  # the user's own I2C chips

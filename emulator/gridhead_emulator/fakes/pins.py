@@ -3,13 +3,11 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from gridhead_emulator.energy import cell_millivolts
 from gridhead_emulator.fakes.pads import EXT0_WAKE, EXT1_WAKE, FALLING, GPIO_WAKE, RISING, Pads
-
-if TYPE_CHECKING:
-    from gridhead_emulator.fakes.board import Board
+from gridhead_emulator.fakes.services import BoardServices
+from gridhead_emulator.world.energy import cell_millivolts
 
 ETIMEDOUT = 116  # newlib's number
 _FULL_SCALE_UV = 3_100_000
@@ -28,7 +26,7 @@ class _PinConstants:
 
 
 class PinClass(_PinConstants):
-    def __init__(self, board: "Board", pads: Pads) -> None:
+    def __init__(self, board: BoardServices, pads: Pads) -> None:
         self._board = board
         self._pads = pads
 
@@ -39,7 +37,7 @@ class PinClass(_PinConstants):
 
 
 class Pin(_PinConstants):
-    def __init__(self, board: "Board", pads: Pads, number: int) -> None:
+    def __init__(self, board: BoardServices, pads: Pads, number: int) -> None:
         self._board = board
         self._pads = pads
         self.number = number
@@ -137,7 +135,7 @@ class _AdcConstants:
 
 
 class AdcClass(_AdcConstants):
-    def __init__(self, board: "Board") -> None:
+    def __init__(self, board: BoardServices) -> None:
         self._board = board
 
     def __call__(self, pin: Pin | int, atten: int = _AdcConstants.ATTN_11DB) -> "Adc":
@@ -154,7 +152,7 @@ class AdcClass(_AdcConstants):
 class Adc(_AdcConstants):
     """Ideal: no noise, and no loss of range at lower attenuation."""
 
-    def __init__(self, board: "Board", pin: int) -> None:
+    def __init__(self, board: BoardServices, pin: int) -> None:
         self._board = board
         self._pin = pin
 

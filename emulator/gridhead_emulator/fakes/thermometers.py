@@ -2,13 +2,11 @@
 
 from functools import partial
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gridhead_emulator.fakes.pins import ETIMEDOUT, Pin, pin_number
 from gridhead_emulator.fakes.portable.one_wire import CONVERSION_S, Ds18x20, OneWireError
-
-if TYPE_CHECKING:
-    from gridhead_emulator.fakes.board import Board
+from gridhead_emulator.fakes.services import BoardServices
 
 _DHT_MEASURE_S = 0.273  # the driver holds the line high 250 ms and low 18 ms, then reads
 _DS18B20_MA = 1.0  # while it converts: the datasheet's typical figure
@@ -17,7 +15,7 @@ _SEARCH_BYTES = 27  # a reset, a command, and three slots for each bit of an add
 _READ_BYTES = 21
 
 
-def thermometer_module(board: "Board", name: str) -> Any:
+def thermometer_module(board: BoardServices, name: str) -> Any:
     """The module called `name`, or None if it is not one of these."""
     if name == "dht":
         return SimpleNamespace(DHT11=partial(Dht, board), DHT22=partial(Dht, board))
@@ -29,7 +27,7 @@ def thermometer_module(board: "Board", name: str) -> Any:
 
 
 class Dht:
-    def __init__(self, board: "Board", pin: Pin) -> None:
+    def __init__(self, board: BoardServices, pin: Pin) -> None:
         self._board = board
         self._pin = board.machine.pads.check_output(pin_number(pin))
         self._celsius = self._humidity = 0.0
@@ -55,7 +53,7 @@ class OneWire:
 
 
 class TimedDs18x20(Ds18x20):
-    def __init__(self, board: "Board", bus: OneWire) -> None:
+    def __init__(self, board: BoardServices, bus: OneWire) -> None:
         parts, pin = board.machine.parts, board.machine.pads.check_output(bus.pin)
         super().__init__(lambda: parts.probes_on(pin), parts.clock, lambda: parts.weather()[0])
         self._board = board

@@ -4,13 +4,10 @@ import calendar
 import math
 import time as host_time
 from math import trunc
-from typing import TYPE_CHECKING
 
-from gridhead_emulator.clocks import Oscillators
-from gridhead_emulator.computing import POLL_S
-
-if TYPE_CHECKING:
-    from gridhead_emulator.fakes.board import Board
+from gridhead_emulator.fakes.services import BoardServices
+from gridhead_emulator.world.clocks import Oscillators
+from gridhead_emulator.world.computing import POLL_S
 
 TICKS_PERIOD = 1 << 30
 UNIX_TIME_OF_2000 = 946_684_800
@@ -24,7 +21,7 @@ _LONG_LOOP_S = 1.0
 
 
 class Time:
-    def __init__(self, board: "Board", oscillators: Oscillators, start_ticks_ms: int) -> None:
+    def __init__(self, board: BoardServices, oscillators: Oscillators, start_ticks_ms: int) -> None:
         self._board = board
         self._oscillators = oscillators
         self._start_ticks_ms = start_ticks_ms

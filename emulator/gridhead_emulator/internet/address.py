@@ -2,7 +2,7 @@
 
 import re
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 
 EMBEDDED = "embedded"
 _ADDRESS = re.compile(r"([\w.-]{1,253})(?::([0-9]{1,5}))?", re.ASCII)

@@ -13,13 +13,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from heapq import heappop, heappush
 from itertools import count
-from typing import TYPE_CHECKING
 
 from gridhead.drivers.internet.radio import AIR_TOPIC, POSITION_BYTES
 from gridhead_emulator.internet import wire
-
-if TYPE_CHECKING:
-    from gridhead_emulator.internet.router import Station
+from gridhead_emulator.internet.interfaces import Uplink
 
 ANSWER_PATIENCE_S = 15.0
 COPY_PATIENCE_S = 5.0
@@ -28,7 +25,7 @@ _LOOK_S = 0.25  # of virtual time, between looks at the real socket
 
 
 class Bridge:
-    def __init__(self, station: "Station") -> None:
+    def __init__(self, station: Uplink) -> None:
         """Raises this computer's own OSError if the broker cannot be reached."""
         self.station = station
         self.internet = station.internet

@@ -3,14 +3,12 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from gridhead_emulator.fakes.services import BoardServices
+from gridhead_emulator.internet.interfaces import Beyond
 from gridhead_emulator.internet.sockets import SelectModule, Socket, SocketModule
 from gridhead_emulator.internet.tls import SslModule
-
-if TYPE_CHECKING:
-    from gridhead_emulator.fakes.board import Board
-    from gridhead_emulator.internet.world import Internet
 
 ROUTER_ADDRESS = "192.0.2.1"  # from the block kept for documentation; nothing is sent there
 IDLE, CONNECTING, GOT_IP = 1000, 1001, 1010
@@ -47,7 +45,7 @@ class Router:
 
 
 class Station:
-    def __init__(self, internet: "Internet", board: "Board", nudge: Callable[[], object]) -> None:
+    def __init__(self, internet: Beyond, board: BoardServices, nudge: Callable[[], object]) -> None:
         self.internet = internet
         self.board = board
         self.nudge = nudge

@@ -4,13 +4,11 @@ Whatever a board dials, the only real connection ever made is to the emulation's
 """
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gridhead_emulator.internet import conditions as errors
 from gridhead_emulator.internet.bridge import Bridge
-
-if TYPE_CHECKING:
-    from gridhead_emulator.internet.router import Station
+from gridhead_emulator.internet.interfaces import Uplink
 
 MAX_SOCKETS = 10
 _SEND_BUFFER_BYTES = 5760
@@ -24,7 +22,7 @@ class SocketModule:
     SOCK_STREAM = 1
     SOCK_DGRAM = 2
 
-    def __init__(self, station: "Station") -> None:
+    def __init__(self, station: Uplink) -> None:
         self._station = station
 
     def getaddrinfo(self, host: str, port: int, *_: int) -> list[tuple[Any, ...]]:
@@ -50,7 +48,7 @@ class SocketModule:
 
 
 class Socket:
-    def __init__(self, station: "Station") -> None:
+    def __init__(self, station: Uplink) -> None:
         self.station = station
         self.error = 0
         self._timeout_s = math.inf
@@ -107,7 +105,7 @@ class Socket:
 
 
 class UdpSocket(Socket):
-    def __init__(self, station: "Station") -> None:
+    def __init__(self, station: Uplink) -> None:
         super().__init__(station)
         self._answers: list[tuple[float, bytes]] = []
 
@@ -129,7 +127,7 @@ class UdpSocket(Socket):
 
 
 class TcpSocket(Socket):
-    def __init__(self, station: "Station") -> None:
+    def __init__(self, station: Uplink) -> None:
         super().__init__(station)
         self.bridge: Bridge | None = None
         self._answered_s: float | None = None  # when the other end accepts or refuses
@@ -209,7 +207,7 @@ class TcpSocket(Socket):
 class SelectModule:
     POLLIN = 1
 
-    def __init__(self, station: "Station") -> None:
+    def __init__(self, station: Uplink) -> None:
         self._station = station
 
     def poll(self) -> "Poll":

@@ -1,14 +1,11 @@
 """The `ssl` module: a real handshake with the broker, reported as MicroPython's mbedTLS does."""
 
 import ssl
-from typing import TYPE_CHECKING
 
 from gridhead_emulator.fakes.time import UNIX_TIME_OF_2000
 from gridhead_emulator.internet import conditions as errors
+from gridhead_emulator.internet.interfaces import Uplink
 from gridhead_emulator.internet.sockets import TcpSocket
-
-if TYPE_CHECKING:
-    from gridhead_emulator.internet.router import Station
 
 _HANDSHAKE_S = 1.0  # an estimate; it passes as waiting, though a board spends much of it computing
 _NOT_YET_VALID = "The certificate validity starts in the future"
@@ -24,7 +21,7 @@ class SslModule:
     CERT_NONE = 0
     CERT_REQUIRED = 2
 
-    def __init__(self, station: "Station") -> None:
+    def __init__(self, station: Uplink) -> None:
         self._station = station
 
     def SSLContext(self, protocol: int) -> "Context":
@@ -32,7 +29,7 @@ class SslModule:
 
 
 class Context:
-    def __init__(self, station: "Station") -> None:
+    def __init__(self, station: Uplink) -> None:
         self.verify_mode = SslModule.CERT_NONE
         self._station = station
         self._real = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)

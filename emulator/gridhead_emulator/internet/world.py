@@ -5,22 +5,19 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from paho.mqtt.client import topic_matches_sub
 
 from gridhead.drivers.internet.stream import is_address
+from gridhead_emulator.fakes.services import BoardServices
 from gridhead_emulator.internet import services
 from gridhead_emulator.internet.address import EMBEDDED, parse_address
 from gridhead_emulator.internet.bridge import Bridge
 from gridhead_emulator.internet.broker import embedded_broker
 from gridhead_emulator.internet.conditions import Conditions
 from gridhead_emulator.internet.router import ROUTER_ADDRESS, Router, Station
-from gridhead_emulator.scheduler import Scheduler
-from gridhead_emulator.settings import Settings
-
-if TYPE_CHECKING:
-    from gridhead_emulator.fakes.board import Board
+from gridhead_emulator.world.scheduler import Scheduler
+from gridhead_site.settings import Settings
 
 _WIFI = {"ssid": "emulated", "password": "emulated"}
 _BROKER_ADDRESS = "192.0.2.2"
@@ -69,7 +66,7 @@ class Internet:
         self._scheduler = scheduler
         self._keep_alive()
 
-    def attach(self, board: "Board", nudge: Callable[[], object]) -> Station:
+    def attach(self, board: BoardServices, nudge: Callable[[], object]) -> Station:
         """`nudge` tells the node that something has arrived."""
         self.router.stations.append(Station(self, board, nudge))
         return self.router.stations[-1]

@@ -10,10 +10,8 @@ from pathlib import Path
 from types import MethodType
 from typing import Any
 
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.fakes.board import Board
 from gridhead_emulator.fakes.signals import Reset
-from gridhead_emulator.import_watch import note_import, note_unload, run_main
 from gridhead_emulator.lockstep.wire import Wire
 from gridhead_emulator.micropython import (
     compiled_firmware,
@@ -21,7 +19,14 @@ from gridhead_emulator.micropython import (
     micropython_command,
     micropython_environment,
 )
-from gridhead_emulator.user_sensors import BOARD_MODULES, Sensors, sensor_sources, with_timed_loops
+from gridhead_emulator.nodes.import_watch import note_import, note_unload, run_main
+from gridhead_emulator.nodes.user_sensors import (
+    BOARD_MODULES,
+    Sensors,
+    sensor_sources,
+    with_timed_loops,
+)
+from gridhead_site.errors import UserError
 
 MAX_PROCESSES = 400
 # The unix port is 64-bit, and needs about half as much again as a board does for the same objects.

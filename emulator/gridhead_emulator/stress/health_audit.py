@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gridhead_emulator.device import Device
-from gridhead_emulator.import_watch import running
 from gridhead_emulator.network import Network
+from gridhead_emulator.nodes.device import Device
+from gridhead_emulator.nodes.import_watch import running
 from gridhead_emulator.stress.breach import Alarm
 
 _FRAMES_A_CHECK = 8  # tables grow while nodes talk, and an election's are soon gone

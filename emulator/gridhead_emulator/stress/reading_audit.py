@@ -5,9 +5,9 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
-from gridhead_emulator.device import Device
 from gridhead_emulator.fakes import signals
 from gridhead_emulator.network import Network
+from gridhead_emulator.nodes.device import Device
 from gridhead_emulator.stress.breach import Alarm
 
 

@@ -4,15 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gridhead_emulator import invariants
-from gridhead_emulator.device import Device
-from gridhead_emulator.layout import Layout
 from gridhead_emulator.network import Network
+from gridhead_emulator.nodes.device import Device
+from gridhead_emulator.observers import invariants
 from gridhead_emulator.stress.plan import Fault
 from gridhead_emulator.stress.reading_audit import ReadingAudit
 from gridhead_emulator.stress.update_audit import UpdateAudit
 from gridhead_emulator.stress.world import ALWAYS_ON, ELECTION_ONLY, World
-from gridhead_emulator.topology import Topology
+from gridhead_emulator.world.topology import Topology
+from gridhead_site.layout import Layout
 
 # The protocol's promises, written out so that a change to the firmware cannot move the goal.
 _ELECTION_S = 30  # a boot, the longest election and the growth of a tree

@@ -8,11 +8,11 @@ from gridhead.node import backlog
 from gridhead.protocol import commands
 from gridhead.protocol.frames import EVERYONE
 from gridhead_emulator.network import Network
-from gridhead_emulator.radio import Transceiver
 from gridhead_emulator.stress.plan import Fault
 from gridhead_emulator.stress.stranger import Stranger
 from gridhead_emulator.stress.update_audit import UpdateAudit
 from gridhead_emulator.stress.world import World
+from gridhead_emulator.world.radio import Transceiver
 
 _LAST_COUNT = 0xFFFF
 _REFILL_S = 0.05

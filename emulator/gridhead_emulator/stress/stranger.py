@@ -7,9 +7,9 @@ from dataclasses import replace
 from functools import partial
 
 from gridhead.protocol import frames
-from gridhead_emulator.layout import Layout, Place
 from gridhead_emulator.network import Network
 from gridhead_emulator.stress.world import RANGE_M, World
+from gridhead_site.layout import Layout, Place
 
 _BURSTS = 24  # in one fault, which bounds its cost
 _BURST_FRAMES = 5

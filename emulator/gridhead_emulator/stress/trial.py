@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
-from gridhead_emulator.device import FirmwareCrash
 from gridhead_emulator.network import Network
+from gridhead_emulator.nodes.device import FirmwareCrash
 from gridhead_emulator.stress.breach import Breach
 from gridhead_emulator.stress.frame_audit import FrameAudit
 from gridhead_emulator.stress.health_audit import HealthAudit, describe_error

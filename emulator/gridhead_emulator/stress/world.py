@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from gridhead_emulator.fakes.board import MICROPYTHON_VERSIONS
 from gridhead_emulator.fakes.time import TICKS_PERIOD
-from gridhead_emulator.layout import Layout, Place, random_layout
-from gridhead_emulator.settings import Settings
+from gridhead_site.layout import Layout, Place, random_layout
+from gridhead_site.settings import Settings
 
 RANGE_M = 100.0
 ELECTION_ONLY, SLEEPING, DEEP_SLEEPING, ALWAYS_ON = MODES = (

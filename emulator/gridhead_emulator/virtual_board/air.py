@@ -11,7 +11,7 @@ import stat
 import tempfile
 from pathlib import Path
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 
 BROADCAST = b"\xff" * 6
 DEFAULT_AIR = "default"

@@ -14,14 +14,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.micropython import micropython_command
-from gridhead_emulator.pinouts import PINOUTS
-from gridhead_emulator.profiles import DEFAULT_PROFILE, load_profile
 from gridhead_emulator.virtual_board.air import DEFAULT_AIR, Radio
 from gridhead_emulator.virtual_board.chip import ACKNOWLEDGED, FRAME, UNANSWERED, Chip
 from gridhead_emulator.virtual_board.flash import DEFAULT_FLASH_KB, mac_of, open_image
 from gridhead_emulator.virtual_board.port import Port
+from gridhead_site.errors import UserError
+from gridhead_site.pinouts import PINOUTS
+from gridhead_site.profiles import DEFAULT_PROFILE, load_profile
 
 POWER_ON, HARD_RESET, WATCHDOG_RESET, DEEP_SLEEP_RESET, SOFT_RESET = range(1, 6)
 _RAW_BANNER = b"raw REPL; CTRL-B to exit"
@@ -119,7 +119,7 @@ class VirtualBoard:
 
     def end_watchdog(self) -> None:
         """As if its time were up."""
-        self._bite_at = 0
+        self._bite_at = 0.0
 
     def _serve(self) -> None:
         try:

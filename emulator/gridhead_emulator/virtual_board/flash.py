@@ -6,7 +6,7 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 
 BLOCK_BYTES = 4096
 DEFAULT_FLASH_KB = 2048  # the filesystem of a 4 MB board

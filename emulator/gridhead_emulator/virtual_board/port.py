@@ -4,7 +4,7 @@ import os
 import socket
 from contextlib import suppress
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 
 
 class Port:

@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from gridhead_emulator.durations import parse_duration
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.toml_table import normal_name
+from gridhead_site.durations import parse_duration
+from gridhead_site.errors import UserError
+from gridhead_site.toml_table import normal_name
 from gridhead_tools.boards import ports
 from gridhead_tools.boards.connection import DEFAULT_WAIT_S
 from gridhead_tools.boards.deploying import (

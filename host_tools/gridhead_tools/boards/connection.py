@@ -14,7 +14,7 @@ from typing import Any
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.boards.ports import Plug, check_port
 from gridhead_tools.boards.release import FAILURE_PATH
 

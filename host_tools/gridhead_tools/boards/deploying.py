@@ -5,7 +5,7 @@ import secrets
 import time
 from dataclasses import dataclass
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.boards.connection import Connection, Progress
 from gridhead_tools.boards.release import (
     CONFIG_PATH,

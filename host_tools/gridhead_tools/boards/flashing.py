@@ -6,8 +6,8 @@ import subprocess
 import sys
 from dataclasses import dataclass
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.profiles import Profile
+from gridhead_site.errors import UserError
+from gridhead_site.profiles import Profile
 from gridhead_tools.boards.images import Image
 from gridhead_tools.boards.ports import Plug, check_port
 

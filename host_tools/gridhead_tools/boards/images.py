@@ -11,8 +11,8 @@ from esptool.bin_image import LoadFirmwareImage
 from esptool.targets import CHIP_DEFS
 from esptool.util import FatalError
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.profiles import Profile
+from gridhead_site.errors import UserError
+from gridhead_site.profiles import Profile
 from gridhead_tools.boards.connection import Progress
 from gridhead_tools.site.files import write_whole
 

@@ -19,7 +19,7 @@ from pathlib import Path
 import platformdirs
 
 from gridhead.gateway.inbox import MAX_LINE_BYTES
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.boards.gateway_port import GatewayPort
 from gridhead_tools.site.files import write_whole
 

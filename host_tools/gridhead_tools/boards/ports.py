@@ -10,7 +10,7 @@ from typing import Any
 import serial
 import serial.tools.list_ports
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 
 _POLL_S = 0.25
 _UNPLUGGED_S = 2.0  # a chip with native USB leaves the bus for a moment at each reset

@@ -18,9 +18,9 @@ from gridhead_build.compiler import bytecode_path
 from gridhead_build.errors import BuildError
 from gridhead_build.firmware import CORE_FILE, TRACEBACKS_COPY
 from gridhead_build.update.signing import SigningKey
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.micropython import build_firmware, compile_source
-from gridhead_emulator.resources import (
+from gridhead_site.errors import UserError
+from gridhead_site.resources import (
     FIRMWARE_BOOT,
     FIRMWARE_GUARD,
     FIRMWARE_MAIN,

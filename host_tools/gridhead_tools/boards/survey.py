@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from gridhead import __version__
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.micropython import OLDEST_MICROPYTHON
-from gridhead_emulator.profiles import Profile
+from gridhead_site.errors import UserError
+from gridhead_site.profiles import Profile
 from gridhead_tools.boards.connection import SCRIPTS, BoardError, Connection
 
 Tree = dict[str, str | None]

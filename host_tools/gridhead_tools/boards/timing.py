@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.boards.connection import SCRIPTS, Connection, Progress
 from gridhead_tools.boards.stand_in import OWN_MAIN, code_to_install
 

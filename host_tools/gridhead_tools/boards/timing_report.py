@@ -3,8 +3,8 @@
 from datetime import date
 
 from gridhead.doctor import FAIL, NOTE, PASS
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.profiles import Profile, figure_limit
+from gridhead_site.errors import UserError
+from gridhead_site.profiles import Profile, figure_limit
 from gridhead_tools.boards.checkup import Finding
 from gridhead_tools.boards.connection import Connection, Progress
 from gridhead_tools.boards.release import CONFIG_PATH

@@ -10,8 +10,8 @@ import posixpath
 from dataclasses import dataclass
 
 from gridhead.drivers.storage import STATE_FILE
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.resources import FIRMWARE_BOOT
+from gridhead_site.errors import UserError
+from gridhead_site.resources import FIRMWARE_BOOT
 from gridhead_tools.boards.connection import SCRIPTS, BoardError, Connection, Progress
 from gridhead_tools.boards.release import (
     ARCHIVE_PATH,

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from gridhead.config import MAX_PERIOD_S
 from gridhead.protocol.frames import EVERYONE
-from gridhead_emulator.durations import format_duration, parse_duration
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.settings import Settings
+from gridhead_site.durations import format_duration, parse_duration
+from gridhead_site.errors import UserError
+from gridhead_site.settings import Settings
 from gridhead_tools.mqtt.orders import Roll, next_sequence, sign
 from gridhead_tools.site import load_site
 from gridhead_tools.terminal import printable

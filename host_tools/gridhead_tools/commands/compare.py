@@ -9,15 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from gridhead_emulator import Settings, UserError
-from gridhead_emulator.clocks import MAX_NOISE_PPM
-from gridhead_emulator.durations import parse_duration
-from gridhead_emulator.profiles import DEFAULT_PROFILE, load_profile
+from gridhead_site.durations import parse_duration
+from gridhead_site.profiles import DEFAULT_PROFILE, MAX_NOISE_PPM, load_profile
 from gridhead_tools.compare.backbones import BACKBONE_METHODS, compare_backbones
 from gridhead_tools.compare.case import Case
 from gridhead_tools.compare.costs import COST_METHODS, compare_costs
 from gridhead_tools.compare.lifetime import LIFETIME_METHODS, compare_lifetimes
 from gridhead_tools.compare.tables import as_csv, backbone_tables, cost_tables, lifetime_tables
-from gridhead_tools.compare.workers import Workers
 from gridhead_tools.inputs.arguments import (
     DEFAULT_PERIOD_S,
     add_layout_arguments,
@@ -35,6 +33,7 @@ from gridhead_tools.site import load_site
 from gridhead_tools.solvers.methods import check_limits
 from gridhead_tools.solvers.problem import DEFAULT_TIME_LIMIT_S
 from gridhead_tools.terminal import warn
+from gridhead_tools.workers import Workers
 
 _JSON_VERSION = 1
 _MAX_SEEDS = 10_000

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.boards.commandline import add_install_arguments, install, progress, tally
 from gridhead_tools.boards.connection import connect
 from gridhead_tools.boards.deploying import Choice, Outcome, deploy, node_states

@@ -9,9 +9,9 @@ from rich.table import Table
 from rich.text import Text
 
 from gridhead.doctor import FAIL, NOTE, PASS
-from gridhead_emulator.checks import check_number, check_whole
-from gridhead_emulator.durations import parse_duration
-from gridhead_emulator.errors import UserError
+from gridhead_site.checks import check_number, check_whole
+from gridhead_site.durations import parse_duration
+from gridhead_site.errors import UserError
 from gridhead_tools.boards.checkup import MAX_LISTEN_S, Finding, examine
 from gridhead_tools.boards.commandline import add_port_arguments, progress
 from gridhead_tools.boards.connection import connect

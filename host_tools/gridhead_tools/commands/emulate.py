@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from gridhead_emulator import Layout, Links, LinkTrace, Network, Result, Settings, UserError
-from gridhead_emulator.durations import parse_duration
 from gridhead_emulator.fakes.board import MICROPYTHON_VERSIONS
 from gridhead_emulator.internet.address import EMBEDDED
 from gridhead_emulator.network import ELECTION_LIMIT_S, RUNTIMES
+from gridhead_emulator.nodes.user_sensors import wants_columns
 from gridhead_emulator.scenario import Event, load_scenario
 from gridhead_emulator.sensor_check import find_mistakes
-from gridhead_emulator.settings import node_configs
-from gridhead_emulator.user_sensors import wants_columns
+from gridhead_site.durations import parse_duration
+from gridhead_site.settings import node_configs
 from gridhead_tools.inputs.arguments import (
     DEFAULT_PERIOD_S,
     add_layout_arguments,

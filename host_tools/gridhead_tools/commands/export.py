@@ -6,14 +6,15 @@ import sys
 from datetime import UTC
 from pathlib import Path
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.outputs import binary_output, check_outputs, output
 from gridhead_tools.terminal import warn
-from gridhead_tools.trials import database, export, geojson
 from gridhead_tools.trials.arguments import add_recording_arguments, window_from_arguments
-from gridhead_tools.trials.latest import LatestValues
-from gridhead_tools.trials.time_zones import Zone, parse_zone
-from gridhead_tools.trials.topology import Topology, read_topology
+from gridhead_tools.trials.exports import export, geojson
+from gridhead_tools.trials.exports.time_zones import Zone, parse_zone
+from gridhead_tools.trials.recording import database
+from gridhead_tools.trials.recording.latest import LatestValues
+from gridhead_tools.trials.recording.topology import Topology, read_topology
 
 _FORMAT_OF_SUFFIX = {
     "": "csv",
@@ -64,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
             with output(args.output) as file:
                 written = f"{geojson.write_geojson(features, file):,} features"
         elif kind == "xlsx":
-            from gridhead_tools.trials.xlsx import write_xlsx  # openpyxl is slow to import
+            from gridhead_tools.trials.exports.xlsx import write_xlsx  # openpyxl is slow to import
 
             with binary_output(args.output) as book:
                 written = f"{write_xlsx(table, book):,} rows"
@@ -111,7 +112,7 @@ def _table(
 
 
 def _locator(args: argparse.Namespace, topology: Topology) -> geojson.Locate:
-    from gridhead_tools.trials.geography import locator  # pyproj is slow to load
+    from gridhead_tools.trials.exports.geography import locator  # pyproj is slow to load
 
     placed = [node for node in topology.nodes if node.x is not None]
     in_degrees = any(node.lon is not None for node in placed)

@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.boards.commandline import add_install_arguments, install, progress
 from gridhead_tools.boards.connection import connect
 from gridhead_tools.boards.deploying import Choice, Outcome, deploy

@@ -5,9 +5,9 @@ import shlex
 from pathlib import Path
 
 from gridhead.config import MAX_NAME_BYTES
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import Layout
-from gridhead_emulator.profiles import DEFAULT_PROFILE, profile_names
+from gridhead_site.errors import UserError
+from gridhead_site.layout import Layout
+from gridhead_site.profiles import DEFAULT_PROFILE, profile_names
 from gridhead_tools.inputs import read_places
 from gridhead_tools.inputs.arguments import add_reading_arguments, options_from_arguments
 from gridhead_tools.planning.warnings import path_warnings, single_point_note

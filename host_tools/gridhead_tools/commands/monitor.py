@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gridhead_emulator import Layout, Network, Settings, UserError
-from gridhead_emulator.durations import parse_duration
+from gridhead_site.durations import parse_duration
 from gridhead_tools.inputs.arguments import (
     DEFAULT_PERIOD_S,
     add_layout_arguments,
@@ -25,12 +25,13 @@ from gridhead_tools.inputs.arguments import (
 from gridhead_tools.mqtt import add_broker_arguments, broker_from_arguments, refuse_login_flags
 from gridhead_tools.site import Site, load_site
 from gridhead_tools.terminal import warn
-from gridhead_tools.trials import database, server
-from gridhead_tools.trials.alerts import Thresholds
-from gridhead_tools.trials.demo import DEMO_SENSORS, DemoSource, with_wetness
-from gridhead_tools.trials.snapshot import Snapshots
-from gridhead_tools.trials.sources import MqttSource, SerialSource, Source, follow
-from gridhead_tools.trials.store import Store
+from gridhead_tools.trials.monitor import server
+from gridhead_tools.trials.monitor.alerts import Thresholds
+from gridhead_tools.trials.monitor.demo import DEMO_SENSORS, DemoSource, with_wetness
+from gridhead_tools.trials.monitor.snapshot import Snapshots
+from gridhead_tools.trials.monitor.sources import MqttSource, SerialSource, Source, follow
+from gridhead_tools.trials.recording import database
+from gridhead_tools.trials.recording.store import Store
 
 _DEFAULT_ADDRESS = "127.0.0.1:8470"
 _DEMO_NODES = 80

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from gridhead_emulator import Layout, Settings, UserError
-from gridhead_emulator.checks import check_number
-from gridhead_emulator.profiles import DEFAULT_PROFILE, load_profile
+from gridhead_site.checks import check_number
+from gridhead_site.profiles import DEFAULT_PROFILE, load_profile
 from gridhead_tools.inputs import read_places
 from gridhead_tools.inputs.arguments import (
     DEFAULT_PERIOD_S,
@@ -28,7 +28,7 @@ from gridhead_tools.planning.sensor_loads import measure_sensors
 from gridhead_tools.planning.wording import as_text
 from gridhead_tools.site import Site, load_site
 from gridhead_tools.solvers.connected.graph import gateway_indices
-from gridhead_tools.trials.geography import metres_locator
+from gridhead_tools.trials.exports.geography import metres_locator
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,9 +4,9 @@ import argparse
 import json
 from dataclasses import asdict
 
-from gridhead_emulator.checks import check_number
-from gridhead_emulator.durations import parse_duration
-from gridhead_emulator.errors import UserError
+from gridhead_site.checks import check_number
+from gridhead_site.durations import parse_duration
+from gridhead_site.errors import UserError
 from gridhead_tools.boards.commandline import add_port_arguments, progress
 from gridhead_tools.boards.connection import connect
 from gridhead_tools.boards.ports import describe_usb_ports

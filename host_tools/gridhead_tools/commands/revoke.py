@@ -4,8 +4,8 @@ import argparse
 import secrets
 from dataclasses import replace
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.toml_table import normal_name
+from gridhead_site.errors import UserError
+from gridhead_site.toml_table import normal_name
 from gridhead_tools.boards.commandline import progress
 from gridhead_tools.site import Site, load_site
 from gridhead_tools.site.credentials import store_secret

@@ -5,9 +5,9 @@ import json
 from collections import Counter
 from typing import Any
 
-from gridhead_emulator.durations import parse_duration
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import Layout
+from gridhead_site.durations import parse_duration
+from gridhead_site.errors import UserError
+from gridhead_site.layout import Layout
 from gridhead_tools.inputs.arguments import (
     add_layout_arguments,
     costs_from_arguments,

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, TextIO
 
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.stress import Outcome, Trial, draw_faults, draw_world, run_seed
-from gridhead_tools.compare.workers import Workers
+from gridhead_site.errors import UserError
 from gridhead_tools.report.frame_log import decode_frame
+from gridhead_tools.workers import Workers
 
 JSON_VERSION = 1
 MAX_SEEDS = 100_000
@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="from A up to but not including B, or one seed (default %(default)s)",
     )
     parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one a core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     parser.add_argument(
         "--verbose",
         "-v",
@@ -38,10 +39,13 @@ def run(args: argparse.Namespace) -> int:
     seeds = _parse_seeds(args.seeds)
     if args.jobs is not None and args.jobs < 1:
         raise UserError(f"--jobs must be at least 1, not {args.jobs}")
+    if args.scheduler and (args.jobs or args.verbose):
+        flag = "--jobs" if args.jobs else "--verbose"
+        raise UserError(f"{flag} runs seeds on this computer; leave it out with --scheduler")
     if args.verbose:
         outcomes = [_narrate(seed, sys.stderr if args.json else sys.stdout) for seed in seeds]
     else:
-        workers = Workers(args.jobs, on_progress=_show_progress)
+        workers = Workers(args.jobs, args.scheduler, _show_progress)
         outcomes = workers.run([partial(run_seed, seed) for seed in seeds])
     print(json.dumps(_as_json(outcomes)) if args.json else _as_text(outcomes))
     return 1 if any(outcome.breach for outcome in outcomes) else 0

@@ -8,15 +8,20 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.outputs import check_outputs, output
 from gridhead_tools.terminal import listed, printable
-from gridhead_tools.trials import database
-from gridhead_tools.trials.advice import GOOD_PDR, Advice, advise
 from gridhead_tools.trials.arguments import add_recording_arguments, window_from_arguments
-from gridhead_tools.trials.collisions import collision_share, without_collisions
-from gridhead_tools.trials.survey import LinkTable, count_unnamed_senders, read_links, write_links
-from gridhead_tools.trials.topology import read_topology
+from gridhead_tools.trials.links.advice import GOOD_PDR, Advice, advise
+from gridhead_tools.trials.links.collisions import collision_share, without_collisions
+from gridhead_tools.trials.links.survey import (
+    LinkTable,
+    count_unnamed_senders,
+    read_links,
+    write_links,
+)
+from gridhead_tools.trials.recording import database
+from gridhead_tools.trials.recording.topology import read_topology
 
 JSON_VERSION = 1
 _SHOWN = 8

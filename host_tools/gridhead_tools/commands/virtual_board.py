@@ -6,10 +6,10 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from gridhead_emulator.profiles import DEFAULT_PROFILE
 from gridhead_emulator.virtual_board import VirtualBoard
 from gridhead_emulator.virtual_board.air import DEFAULT_AIR
 from gridhead_emulator.virtual_board.flash import DEFAULT_FLASH_KB
+from gridhead_site.profiles import DEFAULT_PROFILE
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gridhead_emulator import Layout, Links, Network, Settings
-from gridhead_emulator.profiles import Profile
+from gridhead_site.profiles import Profile
 
 FIRMWARE = "gridhead"
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from gridhead_tools.compare.case import FIRMWARE, Case
-from gridhead_tools.compare.workers import Workers
 from gridhead_tools.solvers.methods import METHODS, solve
 from gridhead_tools.solvers.problem import DEFAULT_TIME_LIMIT_S
+from gridhead_tools.workers import Workers
 
 COST_METHODS = ("exact", FIRMWARE, *METHODS[1:])
 _RANDOMISED = (FIRMWARE, "heed", "leach")

@@ -14,7 +14,7 @@ from functools import partial
 from gridhead_emulator import Network, UserError
 from gridhead_tools.compare.case import FIRMWARE, Case
 from gridhead_tools.compare.sampling import Sampler
-from gridhead_tools.compare.workers import Workers
+from gridhead_tools.workers import Workers
 
 LIFETIME_METHODS = (FIRMWARE, "heed", "leach", "fixed", "always-on")
 DEFAULT_STEPS = 20  # to the first death, if heads never changed

@@ -4,13 +4,13 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-from gridhead_emulator.clocks import DEFAULT_NOISE_PPM
-from gridhead_emulator.durations import parse_duration
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import Costs, Layout, Links, random_layout
-from gridhead_emulator.measured_links import LinkedLayout
 from gridhead_emulator.network import RADIOS
-from gridhead_emulator.profiles import DEFAULT_BATTERY_MAH
+from gridhead_emulator.world.clocks import DEFAULT_NOISE_PPM
+from gridhead_emulator.world.measured_links import LinkedLayout
+from gridhead_site.durations import parse_duration
+from gridhead_site.errors import UserError
+from gridhead_site.layout import Costs, Layout, Links, random_layout
+from gridhead_site.profiles import DEFAULT_BATTERY_MAH
 from gridhead_tools.inputs.links import read_linked_layout, read_links
 from gridhead_tools.inputs.options import UNITS, ReadOptions
 from gridhead_tools.inputs.places import read_places

@@ -1,6 +1,6 @@
 """Finds and reads the column that says how full each node's battery is."""
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.inputs.headings import columns_with
 from gridhead_tools.inputs.numbers import Numbers, is_missing
 from gridhead_tools.inputs.options import ReadOptions

@@ -4,7 +4,7 @@ import math
 import statistics
 from dataclasses import dataclass, replace
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.inputs.headings import columns_with, heading
 from gridhead_tools.inputs.numbers import Numbers, is_angle, is_number, split_pair
 from gridhead_tools.inputs.options import METRES_PER, ReadOptions

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.inputs.numbers import is_number
 from gridhead_tools.inputs.table import HEADER_WITHIN_ROWS, Kind, Table, gather_rows, trim
 

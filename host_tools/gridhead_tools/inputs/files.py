@@ -5,8 +5,8 @@ import re
 import zipfile
 from pathlib import Path
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.text_files import MAX_FILE_MB, read_bytes
+from gridhead_site.errors import UserError
+from gridhead_site.text_files import MAX_FILE_MB, read_bytes
 from gridhead_tools.inputs.delimited import read_delimited
 from gridhead_tools.inputs.maps import read_json, read_xml
 from gridhead_tools.inputs.numbers import is_angle, is_number, split_pair

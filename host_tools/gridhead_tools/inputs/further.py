@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from gridhead_emulator.layout import ColumnValue
+from gridhead_site.layout import ColumnValue
 from gridhead_tools.inputs.headings import heading
 from gridhead_tools.inputs.numbers import is_missing, readings, sure_marks
 from gridhead_tools.inputs.options import ReadOptions

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Collection
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.inputs.headings import PAIR_ROLES, IdRank, heading, id_rank
 from gridhead_tools.inputs.numbers import readings, split_pair
 from gridhead_tools.inputs.options import ReadOptions

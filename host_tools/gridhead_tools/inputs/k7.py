@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import LinkQuality
-from gridhead_emulator.measured_links import LinkChange, LinkTrace
-from gridhead_emulator.text_files import MAX_FILE_MB, read_bytes
+from gridhead_emulator.world.measured_links import LinkChange, LinkTrace
+from gridhead_site.errors import UserError
+from gridhead_site.layout import LinkQuality
+from gridhead_site.text_files import MAX_FILE_MB, read_bytes
 from gridhead_tools.inputs.options import ReadOptions
 from gridhead_tools.inputs.table import Kind, Row, Table, gather_rows, quote
 from gridhead_tools.inputs.text import decode_any

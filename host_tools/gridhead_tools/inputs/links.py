@@ -7,10 +7,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import MAX_NODES, Layout, LinkQuality, Links, Place
-from gridhead_emulator.measured_links import LinkedLayout
-from gridhead_emulator.propagation import USABLE_PDR
+from gridhead_emulator.world.measured_links import LinkedLayout
+from gridhead_emulator.world.propagation import USABLE_PDR
+from gridhead_site.errors import UserError
+from gridhead_site.layout import MAX_NODES, Layout, LinkQuality, Links, Place
 from gridhead_tools.inputs.files import read_table
 from gridhead_tools.inputs.headings import columns_with, heading
 from gridhead_tools.inputs.k7 import DST, PDR, SRC, read_k7, trace_of
@@ -40,7 +40,7 @@ def read_linked_layout(
     path: str | Path, options: ReadOptions = DEFAULT_OPTIONS, channel: int | None = None
 ) -> LinkedLayout:
     """The nodes that a table names, with no positions. Its `links` are the table's."""
-    from gridhead_tools.trials.graph_layout import graph_layout  # SciPy is slow to import
+    from gridhead_tools.trials.monitor.graph_layout import graph_layout  # SciPy is slow to import
 
     ids, links = _read(path, None, options, channel)
     if len(ids) > MAX_NODES:

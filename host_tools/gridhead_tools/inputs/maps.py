@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.inputs.options import ReadOptions
 from gridhead_tools.inputs.table import MAX_COLUMNS, Kind, Row, Table, Typed, quote, trim
 

@@ -4,8 +4,8 @@ import re
 from functools import partial
 from pathlib import Path
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import MAX_NODES, Place
+from gridhead_site.errors import UserError
+from gridhead_site.layout import MAX_NODES, Place
 from gridhead_tools.inputs.axis_names import find_axes
 from gridhead_tools.inputs.batteries import read_batteries
 from gridhead_tools.inputs.coordinates import read_positions

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from gridhead_emulator.text_files import decode, marked_encoding
+from gridhead_site.text_files import decode, marked_encoding
 from gridhead_tools.inputs.options import ReadOptions
 
 _CODE_PAGES = ["cp1252", "cp1251", "cp1250", "cp1253", "cp932", "gb18030", "cp949", "big5"]

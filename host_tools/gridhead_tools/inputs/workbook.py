@@ -7,7 +7,7 @@ from typing import Any
 
 import openpyxl
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.inputs.table import (
     HEADER_WITHIN_ROWS,
     MAX_COLUMNS,

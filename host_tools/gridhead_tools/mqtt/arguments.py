@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.internet.address import EMBEDDED, default_port, parse_address
-from gridhead_emulator.settings import Settings
+from gridhead_site.errors import UserError
+from gridhead_site.settings import Settings
 from gridhead_tools.inputs.certificates import certificates_in
 from gridhead_tools.site import Site
 

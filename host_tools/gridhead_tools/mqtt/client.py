@@ -14,7 +14,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from gridhead.drivers.internet.topics import site_topic
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.mqtt.arguments import PASSWORD_VARIABLE, Broker
 
 _BAD_LOGIN = (134, 135)

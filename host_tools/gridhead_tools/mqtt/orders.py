@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridhead.gateway.orders import SEQUENCE_EPOCH, tag
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 
 _MAX_NODES = 65_534
 

@@ -8,7 +8,7 @@ import math
 from gridhead.protocol.collection.search import cycles_to_next_search
 from gridhead.protocol.collection.tuning import SHORTEST_SLEEPING_CYCLE_S
 from gridhead_emulator import Settings
-from gridhead_emulator.profiles import Profile
+from gridhead_site.profiles import Profile
 from gridhead_tools.planning.design import SensorLoad
 from gridhead_tools.solvers.connected.mixture import Draw
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from gridhead.config import MAX_PERIOD_S
 from gridhead.protocol.collection.tuning import LONGEST_CYCLE_S
-from gridhead_emulator.durations import format_duration
-from gridhead_emulator.profiles import load_profile, profile_names
+from gridhead_site.durations import format_duration
+from gridhead_site.profiles import load_profile, profile_names
 from gridhead_tools.planning.design import Design, with_period
 from gridhead_tools.planning.forecast import Forecast, forecast
 from gridhead_tools.planning.spanning import positions

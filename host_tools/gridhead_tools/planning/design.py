@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from gridhead_emulator import Layout, Place, Settings
-from gridhead_emulator.profiles import Profile
+from gridhead_site.profiles import Profile
 from gridhead_tools.planning.cells import CELLS, DEFAULT_CELL, Cell
 
 DEFAULT_BATTERY_MAH = 2500

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.planning.hubs import Hubs
 from gridhead_tools.planning.spanning import SpanningTree
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from gridhead_emulator import Layout, Network, Place, Settings
-from gridhead_emulator.energy import SENSORS, SLEEPING, WAKING
-from gridhead_emulator.user_sensors import wants_columns
+from gridhead_emulator.nodes.user_sensors import wants_columns
+from gridhead_emulator.world.energy import SENSORS, SLEEPING, WAKING
 from gridhead_tools.planning.design import Design, SensorLoad
 
 _MAX_KINDS = 12

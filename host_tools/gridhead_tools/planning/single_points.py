@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
-from gridhead_emulator.layout import Layout
+from gridhead_site.layout import Layout
 from gridhead_tools.planning.relays import in_line
 from gridhead_tools.planning.spanning import RANGE_SLACK, positions, relays_for
 from gridhead_tools.solvers.connected.graph import Neighbours, parts

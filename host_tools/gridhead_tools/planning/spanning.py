@@ -8,7 +8,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial import Delaunay
 
-from gridhead_emulator.layout import Layout
+from gridhead_site.layout import Layout
 
 RANGE_SLACK = 1e-9  # as `Layout.in_range` has it
 

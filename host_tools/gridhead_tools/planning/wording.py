@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhead_emulator import Place
-from gridhead_emulator.durations import format_duration
+from gridhead_site.durations import format_duration
 from gridhead_tools.planning.design import Design, SensorLoad
 from gridhead_tools.planning.plan import Plan
 from gridhead_tools.planning.warnings import spell_metres

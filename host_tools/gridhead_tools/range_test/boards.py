@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.radio_setup import FULL_TX_POWER_DBM
+from gridhead_site.errors import UserError
+from gridhead_site.radio_setup import FULL_TX_POWER_DBM
 from gridhead_tools.boards.connection import SCRIPTS, BoardError, Connection
 from gridhead_tools.boards.release import CONFIG_PATH
 from gridhead_tools.boards.stand_in import OWN_MAIN, code_to_install

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.range_test.boards import BaseBoard
 from gridhead_tools.range_test.walk import Walk
 

@@ -12,7 +12,8 @@ from gridhead.protocol import frames
 from gridhead.protocol.collection import wire
 from gridhead.protocol.link import Link
 from gridhead_build.update.aes import CbcEncryptor
-from gridhead_emulator import Network, decode_collection, decode_election, decode_update
+from gridhead_emulator import Network
+from gridhead_emulator.observers import decode_collection, decode_election, decode_update
 from gridhead_tools.outputs import binary_output, write_errors
 
 LOG_VERSION = 1

@@ -11,7 +11,7 @@ from string import Template
 from typing import Any
 
 from gridhead_emulator import Layout, Network, Result
-from gridhead_emulator.layout import Costs, Links
+from gridhead_site.layout import Costs, Links
 from gridhead_tools import web
 from gridhead_tools.report.timeline import Change, Timeline
 from gridhead_tools.solvers.exact import solve_exact

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gridhead_emulator import Layout, Result
-from gridhead_emulator.invariants import NodeState
+from gridhead_emulator.observers.invariants import NodeState
 from gridhead_tools.outputs import save_figure
 from gridhead_tools.terminal import printable
 

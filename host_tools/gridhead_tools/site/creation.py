@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gridhead_build.update.signing import SigningKey
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import Layout
-from gridhead_emulator.profiles import (
+from gridhead_site.errors import UserError
+from gridhead_site.layout import Layout
+from gridhead_site.profiles import (
     DEFAULT_BATTERY_MAH,
     DEFAULT_PROFILE,
     load_profile,

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from gridhead_build.update.signing import SigningKey
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.text_files import read_text
-from gridhead_emulator.toml_table import MAX_TOML_MB, Table
+from gridhead_site.errors import UserError
+from gridhead_site.text_files import read_text
+from gridhead_site.toml_table import MAX_TOML_MB, Table
 from gridhead_tools.inputs.certificates import certificates_in
 from gridhead_tools.site.files import SECRETS_FILE, read_table, write_whole
 from gridhead_tools.site.roster import read_roster, roster_lock

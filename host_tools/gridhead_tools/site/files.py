@@ -4,7 +4,7 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
-from gridhead_emulator.toml_table import Table, read_toml
+from gridhead_site.toml_table import Table, read_toml
 
 SITE_FILE = "site.toml"
 SECRETS_FILE = "secrets.toml"

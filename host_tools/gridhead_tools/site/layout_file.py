@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Sequence
 
-from gridhead_emulator.layout import ColumnValue, Place
+from gridhead_site.layout import ColumnValue, Place
 from gridhead_tools.inputs.headings import heading
 from gridhead_tools.spreadsheet import safe_cell
 

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from gridhead.config import DEFAULT_REFINE_ROUNDS, MAX_EPOCH_S, MAX_NAME_BYTES, MAX_PERIOD_S
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import MAX_NODES, Costs, Layout, Place
-from gridhead_emulator.profiles import (
+from gridhead_emulator.nodes.user_sensors import wants_columns
+from gridhead_site.errors import UserError
+from gridhead_site.layout import MAX_NODES, Costs, Layout, Place
+from gridhead_site.profiles import (
     BATTERY_KEYS,
     DEFAULT_BATTERY_MAH,
     DEFAULT_PROFILE,
@@ -18,7 +19,7 @@ from gridhead_emulator.profiles import (
     load_profile,
     read_battery,
 )
-from gridhead_emulator.radio_setup import (
+from gridhead_site.radio_setup import (
     FULL_TX_POWER_DBM,
     MIN_TX_POWER_DBM,
     RADIO_KEYS,
@@ -26,9 +27,8 @@ from gridhead_emulator.radio_setup import (
     RadioSetup,
     read_radio_setup,
 )
-from gridhead_emulator.settings import MAX_REACH_RANGES, Settings, check_send_every, node_configs
-from gridhead_emulator.toml_table import Table, normal_name
-from gridhead_emulator.user_sensors import wants_columns
+from gridhead_site.settings import MAX_REACH_RANGES, Settings, check_send_every, node_configs
+from gridhead_site.toml_table import Table, normal_name
 from gridhead_tools.inputs import read_places
 from gridhead_tools.inputs.options import SITE_OPTIONS
 from gridhead_tools.site.credentials import read_credentials

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import tomlkit
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.profiles import DEFAULT_PROFILE, PROFILE_VERSION
-from gridhead_emulator.text_files import read_text
-from gridhead_emulator.toml_table import MAX_TOML_MB, normal_name
+from gridhead_site.errors import UserError
+from gridhead_site.profiles import DEFAULT_PROFILE, PROFILE_VERSION
+from gridhead_site.text_files import read_text
+from gridhead_site.toml_table import MAX_TOML_MB, normal_name
 from gridhead_tools.site.files import SITE_FILE, write_whole
 from gridhead_tools.site.loading import Site
 

@@ -7,8 +7,8 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import MAX_NODES
+from gridhead_site.errors import UserError
+from gridhead_site.layout import MAX_NODES
 from gridhead_tools.site.files import ROSTER_FILE, write_whole
 
 ROSTER_VERSION = 1

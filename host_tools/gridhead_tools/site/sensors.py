@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.sensor_check import Mistake, find_mistakes
+from gridhead_site.errors import UserError
 from gridhead_tools.site.loading import Site
 from gridhead_tools.terminal import listed, printable
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from gridhead_emulator.layout import Layout
+from gridhead_site.layout import Layout
 from gridhead_tools.solvers.problem import Problem
 
 _LEACH_CYCLES = (1, 2, 3, 4, 5, 6, 7, 8, 10, 13, 16, 20, 30, 50)  # 1/p; the paper's is 20

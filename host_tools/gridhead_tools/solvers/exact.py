@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 from scipy.sparse import coo_matrix, diags, hstack, identity
 
-from gridhead_emulator.layout import Costs, Layout, Links
+from gridhead_site.layout import Costs, Layout, Links
 from gridhead_tools.solvers.greedy import solve_greedy
 from gridhead_tools.solvers.highs import Outcome, components_in_time, minimise
 from gridhead_tools.solvers.problem import DEFAULT_TIME_LIMIT_S, Problem, Solution

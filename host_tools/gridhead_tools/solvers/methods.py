@@ -3,8 +3,8 @@
 import random
 from dataclasses import replace
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import Costs, Layout, Links
+from gridhead_site.errors import UserError
+from gridhead_site.layout import Costs, Layout, Links
 from gridhead_tools.solvers.baselines import Heed, Leach, best_heed_parameters, best_leach_cycle
 from gridhead_tools.solvers.dominating import dominating_set
 from gridhead_tools.solvers.exact import solve_exact

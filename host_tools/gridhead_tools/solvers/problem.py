@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from scipy.spatial import KDTree
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import Costs, Layout, Links
+from gridhead_site.errors import UserError
+from gridhead_site.layout import Costs, Layout, Links
 
 DEFAULT_TIME_LIMIT_S = 60.0
 MAX_PAIRS = 1_000_000

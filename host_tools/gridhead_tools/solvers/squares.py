@@ -9,8 +9,8 @@ from dataclasses import replace
 
 from gridhead.config import MAX_COST
 from gridhead.solver import square
-from gridhead_emulator.layout import Costs, Layout
-from gridhead_emulator.settings import Settings, node_configs
+from gridhead_site.layout import Costs, Layout
+from gridhead_site.settings import Settings, node_configs
 from gridhead_tools.solvers.problem import Problem, Solution
 
 

@@ -6,11 +6,11 @@ import sqlite3
 from datetime import datetime
 from pathlib import Path
 
-from gridhead_emulator.durations import parse_duration
-from gridhead_emulator.errors import UserError
-from gridhead_tools.trials.database import DEFAULT_RECORDING
-from gridhead_tools.trials.export import last_reading_time
-from gridhead_tools.trials.time_zones import Zone
+from gridhead_site.durations import parse_duration
+from gridhead_site.errors import UserError
+from gridhead_tools.trials.exports.export import last_reading_time
+from gridhead_tools.trials.exports.time_zones import Zone
+from gridhead_tools.trials.recording.database import DEFAULT_RECORDING
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,7 +14,7 @@ from gridhead.drivers.internet.topics import escape, site_topic
 from gridhead.gateway.console import PREFIX
 from gridhead.gateway.inbox import COMMAND_PREFIX, REPLY_PREFIX
 from gridhead_build.update.feeding import BROKER_PART_BYTES, SERIAL_PART_BYTES, feed_line
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.boards.gateway_port import GatewayPort
 from gridhead_tools.boards.port_sharing import BorrowedPort, open_port
 from gridhead_tools.mqtt import (

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gridhead_build.errors import BuildError
 from gridhead_build.update.bundle import Recipient, make_update, trial_seconds
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.boards.release import ARCHIVE_PATH, CORE_PATH, Release, digest_of
 from gridhead_tools.mqtt.orders import present_sequence
 from gridhead_tools.site.roster import Assignment, LastUpdate, Roster, edit_roster

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 
 from gridhead_build.update.bundle import trial_seconds
-from gridhead_emulator.durations import format_duration, parse_duration
-from gridhead_emulator.errors import UserError
+from gridhead_site.durations import format_duration, parse_duration
+from gridhead_site.errors import UserError
 from gridhead_tools.boards.commandline import check_sensors, progress
 from gridhead_tools.boards.release import Release
 from gridhead_tools.site import Site

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from gridhead_build.update.feeding import Feeder
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.terminal import printable
 from gridhead_tools.updating.lines import Line, Message, listen
 from gridhead_tools.updating.planning import Plan

@@ -6,9 +6,9 @@ from contextlib import closing, contextmanager
 
 from gridhead.node import Node
 from gridhead_emulator import Network
-from gridhead_emulator.layout import Layout, Place, random_layout
 from gridhead_emulator.lockstep.runtime import AGENT_KB, GATEWAY_HEAP_KB, MicroPythonRuntime
-from gridhead_emulator.settings import Settings
+from gridhead_site.layout import Layout, Place, random_layout
+from gridhead_site.settings import Settings
 from gridhead_tools.inputs import read_places
 from gridhead_tools.mqtt import Broker, connect
 from tests.shared_data import LAYOUTS, data_file

@@ -8,9 +8,9 @@ from contextlib import ExitStack, suppress
 import pytest
 from paho.mqtt import publish, subscribe
 
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.internet import wire
 from gridhead_emulator.internet.broker import embedded_broker, sessions
+from gridhead_site.errors import UserError
 from tests.mosquitto import Mosquitto
 
 Got = namedtuple("Got", "topic payload qos retain dup", defaults=(0, False, False))

@@ -3,12 +3,12 @@
 import pytest
 
 from gridhead.drivers.internet import packets
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.fakes.signals import Reset
 from gridhead_emulator.internet.address import parse_address
 from gridhead_emulator.internet.broker import embedded_broker
 from gridhead_emulator.internet.world import with_broker
-from gridhead_emulator.settings import Settings
+from gridhead_site.errors import UserError
+from gridhead_site.settings import Settings
 from tests.emulator.internet.sites import Site, chain
 
 

@@ -3,9 +3,9 @@
 import pytest
 
 from gridhead_emulator import Network
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import Layout, Place, random_layout
-from gridhead_emulator.settings import Settings
+from gridhead_site.errors import UserError
+from gridhead_site.layout import Layout, Place, random_layout
+from gridhead_site.settings import Settings
 from tests.emulator.internet.sites import Site, intel_lab
 from tests.mosquitto import Mosquitto
 from tests.real_micropython import require_micropython

@@ -7,7 +7,7 @@ import pytest
 
 from gridhead.protocol.election.neighbours import MAX_NEIGHBOURS
 from gridhead_emulator import Costs, Network, Settings, random_layout
-from gridhead_emulator.decode_election import describe
+from gridhead_emulator.observers.decode_election import describe
 from gridhead_tools.solvers.exact import solve_exact
 from gridhead_tools.solvers.methods import solve
 from tests.firmware.election.sites import LINK_TABLES, lattice, public_layout, public_links, stacks

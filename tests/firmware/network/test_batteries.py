@@ -6,7 +6,7 @@ import pytest
 
 from gridhead.protocol.commands import REBOOT
 from gridhead_emulator import Layout, Place
-from gridhead_emulator.profiles import load_profile
+from gridhead_site.profiles import load_profile
 from tests.firmware.network.sites import Site, line
 
 MAH = 100

@@ -4,7 +4,7 @@ import pytest
 
 from gridhead.config import Config, ConfigError
 from gridhead_emulator import RadioSetup, Settings, UserError
-from gridhead_emulator.settings import node_configs
+from gridhead_site.settings import node_configs
 from gridhead_tools.cli import main
 from gridhead_tools.site import load_site
 from tests.firmware.network.sites import Site, line

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from gridhead_emulator.fakes.portable.one_wire import Probe
-from gridhead_emulator.profiles import load_profile
 from gridhead_emulator.sensor_check import find_mistakes
-from gridhead_emulator.settings import node_configs
+from gridhead_site.profiles import load_profile
+from gridhead_site.settings import node_configs
 from tests.firmware.sensors.fields import Field
 from tests.real_micropython import require_micropython
 

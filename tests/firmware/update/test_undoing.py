@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from gridhead_emulator.import_watch import boot_node
+from gridhead_emulator.nodes.import_watch import boot_node
 from tests.firmware.network.sites import line
 from tests.firmware.update.sites import UpdatedSite, code
 

@@ -9,8 +9,8 @@ import pytest
 import serial
 from serial.urlhandler import protocol_socket
 
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.virtual_board.board import HARD_RESET, WATCHDOG_RESET
+from gridhead_site.errors import UserError
 from gridhead_tools.boards import connection as connection_module
 from gridhead_tools.boards.connection import connect
 from tests.emulator.virtual_boards import boot, printed, put, virtual_board, wait_for

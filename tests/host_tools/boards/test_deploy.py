@@ -17,8 +17,7 @@ from gridhead_tools.boards.connection import Connection
 from gridhead_tools.boards.release import Release, mpy_version
 from gridhead_tools.boards.survey import Facts, find_obstacle
 from gridhead_tools.site import load_site
-from gridhead_tools.site.roster import edit_roster
-from gridhead_tools.site.roster import Assignment
+from gridhead_tools.site.roster import Assignment, edit_roster
 from tests.emulator.virtual_boards import (
     boot,
     mpremote,

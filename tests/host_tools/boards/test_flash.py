@@ -16,8 +16,8 @@ import pytest
 from esptool.bin_image import ImageSegment
 from esptool.targets import CHIP_DEFS
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.profiles import load_profile
+from gridhead_site.errors import UserError
+from gridhead_site.profiles import load_profile
 from gridhead_tools.boards import flashing, images, ports
 from gridhead_tools.boards.ports import Plug
 from tests.emulator.virtual_boards import printed, virtual_board

@@ -6,8 +6,8 @@ from contextlib import suppress
 import pytest
 from mpremote.transport_serial import SerialTransport
 
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.micropython import compile_source
+from gridhead_site.errors import UserError
 from gridhead_tools.boards.connection import connect
 from gridhead_tools.boards.release import with_manifest
 from gridhead_tools.boards.survey import read_facts, read_tree

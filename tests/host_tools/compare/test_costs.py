@@ -10,8 +10,8 @@ from gridhead_emulator import Network, Settings, UserError, random_layout
 from gridhead_tools.cli import main
 from gridhead_tools.compare.case import Case
 from gridhead_tools.compare.costs import COST_METHODS, compare_costs
-from gridhead_tools.compare.workers import Workers
 from gridhead_tools.solvers.methods import solve
+from gridhead_tools.workers import Workers
 from tests.host_tools.solvers.figures import figure_2, figure_6
 
 SMALL = ["compare", "--random", "14", "--degree", "6", "--seeds", "2"]
@@ -88,6 +88,11 @@ def test_processes_and_a_cluster_give_what_one_core_gives(capfd, tmp_path):
         address = cluster.scheduler_address
         assert runs_of(capfd, *SMALL, "--scheduler", address) == alone
         assert Workers(scheduler=address).run([os.getpid]) != [os.getpid()]
+        campaigns = []
+        for where in (("--jobs", "1"), ("--scheduler", address)):
+            assert main(["stress", "--seeds", "0:2", "--json", *where]) == 0
+            campaigns.append(capfd.readouterr().out)
+        assert campaigns[0] == campaigns[1]
 
 
 def test_a_cluster_that_cannot_work_is_reported():

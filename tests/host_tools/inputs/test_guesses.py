@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.cli import main
 from gridhead_tools.inputs import ReadOptions, read_places
 from gridhead_tools.site import load_site

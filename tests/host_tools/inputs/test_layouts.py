@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyproj import Geod, Transformer
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import MAX_NODES, Costs, Layout, Place
-from gridhead_emulator.text_files import MAX_FILE_MB, read_text
+from gridhead_site.errors import UserError
+from gridhead_site.layout import MAX_NODES, Costs, Layout, Place
+from gridhead_site.text_files import MAX_FILE_MB, read_text
 from gridhead_tools.inputs import ReadOptions, read_places
 from gridhead_tools.solvers.exact import solve_exact
 from gridhead_tools.spreadsheet import plain_cell, safe_cell

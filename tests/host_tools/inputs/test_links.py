@@ -1,7 +1,7 @@
 import pytest
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import Layout, LinkQuality, Place
+from gridhead_site.errors import UserError
+from gridhead_site.layout import Layout, LinkQuality, Place
 from gridhead_tools.inputs import ReadOptions, read_links, read_places
 from tests.shared_data import data_file
 

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import trustme
 
-from gridhead_emulator.settings import Settings
+from gridhead_site.settings import Settings
 from gridhead_tools.mqtt import (
     Broker,
     add_broker_arguments,

@@ -10,7 +10,7 @@ import pytest
 import trustme
 from paho.mqtt.client import Client
 
-from gridhead_emulator.errors import UserError
+from gridhead_site.errors import UserError
 from gridhead_tools.mqtt import Broker, check_broker, connect
 from tests.mosquitto import HOST
 

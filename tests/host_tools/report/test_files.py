@@ -8,7 +8,7 @@ import pytest
 from gridhead.protocol import frames
 from gridhead.protocol.link import Link
 from gridhead_emulator import Network, Settings
-from gridhead_emulator.layout import random_layout
+from gridhead_site.layout import random_layout
 from gridhead_tools.cli import main
 from gridhead_tools.report.frame_log import decode_frame
 from gridhead_tools.report.timeline import Timeline

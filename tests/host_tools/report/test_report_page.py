@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from gridhead_emulator.layout import Costs, Layout, Place, random_layout
+from gridhead_site.layout import Costs, Layout, Place, random_layout
 from gridhead_tools.cli import main
 from gridhead_tools.solvers.exact import solve_exact
 from tests.host_tools import browser

@@ -2,7 +2,7 @@
 
 import math
 
-from gridhead_emulator.layout import Costs, Layout, Place
+from gridhead_site.layout import Costs, Layout, Place
 
 
 def figure_2(count):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridhead_emulator.layout import Costs, Layout, LinkQuality, Place, random_layout
+from gridhead_site.layout import Costs, Layout, LinkQuality, Place, random_layout
 from gridhead_tools.inputs import read_places
 from gridhead_tools.solvers.baselines import Heed, HeedParameters, Leach, best_leach_cycle
 from gridhead_tools.solvers.dominating import dominating_set

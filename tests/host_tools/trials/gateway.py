@@ -5,8 +5,8 @@ import math
 import random
 from contextlib import contextmanager
 
-from gridhead_tools.trials import database
-from gridhead_tools.trials.store import Arrival, Store
+from gridhead_tools.trials.recording import database
+from gridhead_tools.trials.recording.store import Arrival, Store
 
 START = 1_800_000_000  # 2027-01-15T08:00:00Z
 

@@ -1,6 +1,6 @@
 """Ten days in a small orchard, with one node of each kind that the page must tell apart."""
 
-from gridhead_emulator.layout import Layout, Place
+from gridhead_site.layout import Layout, Place
 from tests.host_tools.trials.gateway import START, reading, status
 
 DAY_S = 86_400

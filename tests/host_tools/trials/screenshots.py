@@ -4,10 +4,10 @@ import tempfile
 from pathlib import Path
 
 from gridhead_emulator import Network, Settings, random_layout
-from gridhead_tools.trials import server
-from gridhead_tools.trials.alerts import Thresholds
-from gridhead_tools.trials.demo import DEMO_SENSORS, with_wetness
-from gridhead_tools.trials.snapshot import Snapshots
+from gridhead_tools.trials.monitor import server
+from gridhead_tools.trials.monitor.alerts import Thresholds
+from gridhead_tools.trials.monitor.demo import DEMO_SENSORS, with_wetness
+from gridhead_tools.trials.monitor.snapshot import Snapshots
 from tests.host_tools import browser
 from tests.host_tools.trials.gateway import START, record
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from gridhead_emulator.layout import Layout, Place
+from gridhead_site.layout import Layout, Place
 from gridhead_tools.cli import main
 from gridhead_tools.inputs import read_places
 from tests.host_tools.trials.gateway import reading, record, status

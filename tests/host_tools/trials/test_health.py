@@ -3,10 +3,10 @@
 import pytest
 
 from gridhead_emulator import Layout, Network, Place, Settings
-from gridhead_tools.trials import database
-from gridhead_tools.trials.alerts import Thresholds
-from gridhead_tools.trials.history import read_history
-from gridhead_tools.trials.snapshot import Snapshots
+from gridhead_tools.trials.monitor.alerts import Thresholds
+from gridhead_tools.trials.monitor.history import read_history
+from gridhead_tools.trials.monitor.snapshot import Snapshots
+from gridhead_tools.trials.recording import database
 from tests.host_tools.trials.gateway import (
     START,
     arrival,

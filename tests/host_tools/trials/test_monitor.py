@@ -8,7 +8,7 @@ import pytest
 
 from gridhead_tools.cli import main
 from gridhead_tools.mqtt import Broker, connect
-from gridhead_tools.trials.sources import MqttSource, SerialSource, follow
+from gridhead_tools.trials.monitor.sources import MqttSource, SerialSource, follow
 from tests.host_tools.trials.gateway import counters, query, reading, status, store_at
 from tests.host_tools.trials.running import monitor, wait_until
 from tests.mosquitto import Mosquitto

@@ -1,9 +1,9 @@
 import pytest
 
-from gridhead_emulator.layout import Layout, Place, random_layout
-from gridhead_tools.trials import server
-from gridhead_tools.trials.alerts import Thresholds
-from gridhead_tools.trials.snapshot import Snapshots
+from gridhead_site.layout import Layout, Place, random_layout
+from gridhead_tools.trials.monitor import server
+from gridhead_tools.trials.monitor.alerts import Thresholds
+from gridhead_tools.trials.monitor.snapshot import Snapshots
 from tests.host_tools import browser
 from tests.host_tools.trials.gateway import START, reading, record, site_messages, status
 

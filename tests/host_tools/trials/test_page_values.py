@@ -6,9 +6,9 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from gridhead_tools.trials import server
-from gridhead_tools.trials.alerts import Thresholds
-from gridhead_tools.trials.snapshot import Snapshots
+from gridhead_tools.trials.monitor import server
+from gridhead_tools.trials.monitor.alerts import Thresholds
+from gridhead_tools.trials.monitor.snapshot import Snapshots
 from tests.host_tools import browser
 from tests.host_tools.trials import orchard
 from tests.host_tools.trials.gateway import record, status

@@ -1,7 +1,7 @@
 import random
 import statistics
 
-from gridhead_emulator.layout import random_layout
+from gridhead_site.layout import random_layout
 from tests.host_tools.trials.round_trip import round_trip
 
 

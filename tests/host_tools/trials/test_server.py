@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gridhead_emulator.layout import Layout, Place, random_layout
-from gridhead_tools.trials.alerts import Thresholds
-from gridhead_tools.trials.graph_layout import aligned, graph_layout
-from gridhead_tools.trials.server import create_app
-from gridhead_tools.trials.snapshot import Snapshots
+from gridhead_site.layout import Layout, Place, random_layout
+from gridhead_tools.trials.monitor.alerts import Thresholds
+from gridhead_tools.trials.monitor.graph_layout import aligned, graph_layout
+from gridhead_tools.trials.monitor.server import create_app
+from gridhead_tools.trials.monitor.snapshot import Snapshots
 from tests.host_tools.trials.gateway import START, reading, record, site_messages, status
 
 LINE = Layout([Place(name, 10.0 * i, 5.0) for i, name in enumerate(["gate", "a", "b", "c"])], 12)

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridhead_emulator.errors import UserError
-from gridhead_tools.trials import database
-from gridhead_tools.trials.messages import MAX_MESSAGE_BYTES
-from gridhead_tools.trials.store import Arrival, Store
-from gridhead_tools.trials.topology import read_topology
+from gridhead_site.errors import UserError
+from gridhead_tools.trials.recording import database
+from gridhead_tools.trials.recording.messages import MAX_MESSAGE_BYTES
+from gridhead_tools.trials.recording.store import Arrival, Store
+from gridhead_tools.trials.recording.topology import read_topology
 from tests.host_tools.trials.gateway import (
     START,
     arrival,

@@ -5,7 +5,7 @@ import random
 import networkx as nx
 import pytest
 
-from gridhead_emulator.layout import Layout, Place, random_layout
+from gridhead_site.layout import Layout, Place, random_layout
 from gridhead_tools.cli import main
 from gridhead_tools.inputs import read_links
 from tests.host_tools.trials.gateway import START, links, reading, record, status

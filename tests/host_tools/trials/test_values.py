@@ -7,10 +7,10 @@ import random
 
 import pytest
 
-from gridhead_tools.trials.alerts import Thresholds
-from gridhead_tools.trials.charge import days_left
-from gridhead_tools.trials.server import create_app
-from gridhead_tools.trials.snapshot import Snapshots
+from gridhead_tools.trials.monitor.alerts import Thresholds
+from gridhead_tools.trials.monitor.server import create_app
+from gridhead_tools.trials.monitor.snapshot import Snapshots
+from gridhead_tools.trials.recording.charge import days_left
 from tests.host_tools.trials import orchard
 from tests.host_tools.trials.gateway import START, reading, record, status
 from tests.host_tools.trials.orchard import DAY_S

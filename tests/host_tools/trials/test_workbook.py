@@ -12,7 +12,7 @@ from openpyxl.utils.escape import unescape
 
 from gridhead_tools.cli import main
 from gridhead_tools.inputs import read_places
-from gridhead_tools.trials import xlsx
+from gridhead_tools.trials.exports import xlsx
 from tests.host_tools.test_outputs import ON_A_SMALL_DISK
 from tests.host_tools.trials import orchard
 from tests.host_tools.trials.gateway import reading, record, status

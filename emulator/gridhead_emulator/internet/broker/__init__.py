@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 
-from gridhead_emulator.errors import UserError
 from gridhead_emulator.internet.broker.connection import Connection
 from gridhead_emulator.internet.broker.sessions import Exchange
+from gridhead_site.errors import UserError
 
 LOOPBACK = "127.0.0.1"
 _PATIENCE_S = 60

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Container, Iterable, Sequence
 
-from gridhead_emulator.layout import Layout
+from gridhead_site.layout import Layout
 
 Neighbours = Sequence[Collection[int]]
 Parents = Sequence[int | None]

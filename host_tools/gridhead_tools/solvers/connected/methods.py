@@ -5,8 +5,8 @@ import time
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from gridhead_emulator.errors import UserError
-from gridhead_emulator.layout import Costs, Layout, Links
+from gridhead_site.errors import UserError
+from gridhead_site.layout import Costs, Layout, Links
 from gridhead_tools.solvers.connected.annealing import DEFAULT_SWEEPS, anneal
 from gridhead_tools.solvers.connected.backbone import grow_backbone, join_by_relays
 from gridhead_tools.solvers.connected.exact import prove

@@ -1,0 +1,132 @@
+"""Runs a user's sensors.py once for each node, with that node's fakes as its imports."""
+
+import ast
+import builtins
+import codecs
+from collections.abc import Callable, Mapping, Sequence
+from importlib.util import resolve_name
+from os import PathLike
+from pathlib import Path
+from types import CodeType, ModuleType, SimpleNamespace
+from typing import Any
+
+from gridhead_emulator.fakes.board import Board
+from gridhead_emulator.lockstep.loops import TURN, turn_counter
+from gridhead_site.checks import check_function
+from gridhead_site.errors import UserError
+
+Sensors = str | PathLike[str] | Callable[[], Any] | Sequence[Any]
+
+BOARD_MODULES = (
+    *("machine", "time", "os", "network", "espnow", "esp32"),
+    *("dht", "onewire", "ds18x20"),
+)
+_OLD_SPELLINGS = ("utime", "uos", "urandom", "ustruct", "ujson", "ubinascii", "uarray", "uerrno")
+
+
+def sensor_sources(path: Path) -> dict[str, bytes]:
+    """The file as sensors.py, and the modules in a lib folder beside it, by their paths there."""
+    library = path.parent / "lib"
+    try:
+        helpers = {p.relative_to(library).as_posix(): p for p in sorted(library.rglob("*.py"))}
+        return {name: file.read_bytes() for name, file in (helpers | {"sensors.py": path}).items()}
+    except OSError as error:
+        raise UserError(f"cannot read {error.filename}: {error.strerror}; check the path") from None
+
+
+def wants_columns(sensors: Sensors | None) -> bool:
+    """Whether a sensors.py needs the layout's further columns, which cost each wake some time."""
+    if isinstance(sensors, str | PathLike):
+        return any(b"this_node" in source for source in sensor_sources(Path(sensors)).values())
+    return False
+
+
+def with_timed_loops(source: bytes) -> bytes:
+    """Each `while` counts its turns, so that one that never ends meets the watchdog."""
+    source = source.removeprefix(codecs.BOM_UTF8)
+    try:
+        tests = [node.test for node in ast.walk(ast.parse(source)) if isinstance(node, ast.While)]
+    except (SyntaxError, ValueError):
+        return source  # whoever compiles it will say why
+    insertions = [(test.lineno, test.col_offset, f" {TURN}() and (") for test in tests]
+    insertions += [(test.end_lineno or 0, test.end_col_offset or 0, ")") for test in tests]
+    lines = source.splitlines(keepends=True)
+    for number, at, text in sorted(insertions, reverse=True):
+        lines[number - 1] = lines[number - 1][:at] + text.encode() + lines[number - 1][at:]
+    return b"".join(lines)
+
+
+def sensor_loader(sensors: Sensors) -> Callable[[Board], Any]:
+    """A function that gives a board its `sensors` module."""
+    if not isinstance(sensors, str | PathLike):
+        listed = list(sensors) if isinstance(sensors, list | tuple) else [sensors]
+        for sensor in listed:
+            check_function("a sensor", getattr(sensor, "read", sensor))
+        return lambda board: SimpleNamespace(SENSORS=listed)
+    compiled = {}
+    for name, source in sensor_sources(Path(sensors)).items():
+        module = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+        try:
+            compiled[module] = compile(with_timed_loops(source), name, "exec")
+        except (SyntaxError, ValueError) as error:
+            raise UserError(f"{name} is not valid Python: {error}; mend that line") from None
+    return lambda board: _Importer(board, compiled)("sensors")
+
+
+class _Importer:
+    """One node's `__import__`. It keeps that node's own copies of the user's modules."""
+
+    def __init__(self, board: Board, compiled: Mapping[str, CodeType]) -> None:
+        self._board = board
+        self._compiled = compiled
+        self._modules: dict[str, ModuleType] = {}
+        self._builtins = vars(builtins) | {
+            "__import__": self,
+            "open": board.open,
+            "print": lambda *parts, **_: board.console(" ".join(map(str, parts))),
+            "const": _unchanged,
+            TURN: turn_counter(board),
+        }
+
+    def __call__(
+        self, name: str, scope: Any = None, local: Any = None, names: Any = (), level: int = 0
+    ) -> Any:
+        if local is not scope and not level:  # in a function: the rest was paid for with its file
+            self._board.loader.imported(name, names)
+        if level:
+            name = resolve_name("." * level + name, scope["__package__"])
+        if name in _OLD_SPELLINGS:
+            name = name[1:]
+        if name in BOARD_MODULES:
+            return self._board.load(name)
+        if name == "random":
+            return self._board.rng  # so that the seed repeats the run
+        if name == "micropython":
+            return SimpleNamespace(const=_unchanged, native=_unchanged)
+        if name not in self._compiled and not self._is_package(name):
+            return __import__(name, fromlist=names)
+        module = self._load(name)
+        for inner in names or ():
+            if f"{name}.{inner}" in self._compiled:
+                self._load(f"{name}.{inner}")
+        return module if names else self._load(name.partition(".")[0])
+
+    def _is_package(self, name: str) -> bool:
+        return any(other.startswith(f"{name}.") for other in self._compiled)
+
+    def _load(self, name: str) -> ModuleType:
+        parent, _, last = name.rpartition(".")
+        package = self._load(parent) if parent else None
+        if name not in self._modules:
+            module = self._modules[name] = ModuleType(name)
+            module.__package__ = name if self._is_package(name) else parent
+            vars(module)["__builtins__"] = self._builtins
+            if name in self._compiled:
+                exec(self._compiled[name], vars(module))
+            if package:
+                setattr(package, last, module)
+        return self._modules[name]
+
+
+def _unchanged(value: Any) -> Any:
+    return value

@@ -1,0 +1,1 @@
+"""Watches a network from outside, without changing what happens in it."""

@@ -1,0 +1,1 @@
+"""What surrounds the boards: virtual time, the air, the weather, and the charge that they draw."""

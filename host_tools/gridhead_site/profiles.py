@@ -1,0 +1,188 @@
+"""Board profiles, version 1: one TOML file a board, shipped in boards/ or written by a user."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from gridhead.config import MAX_PERIOD_S
+from gridhead_site.errors import UserError
+from gridhead_site.radio_setup import RADIO_KEYS, RadioSetup, read_radio_setup
+from gridhead_site.resources import BOARDS
+from gridhead_site.toml_table import Table, read_toml
+
+PROFILE_VERSION = 1
+DEFAULT_PROFILE = "esp32"
+DEFAULT_BATTERY_MAH = 2500
+MAX_NOISE_PPM = 20_000
+CHIPS = ("esp32", "esp32c3", "esp32c6", "esp32s3")
+BATTERY_KEYS = ("wired", "pin", "divider", "curve")
+
+_MIN_DEEP_SLEEP_S = 90  # a shorter sleep does not repay a reboot's risk of missing the schedule
+_MAX_COUNTED_MAH = 250_000  # in millicoulombs, this is still a small int on a board
+_USUAL_FRAME_MS = 1.3
+_FIGURES = {
+    "listen_ma": 2000,
+    "send_ma": 2000,
+    "cpu_ma": 2000,
+    "light_sleep_ua": 1e6,
+    "deep_sleep_ua": 1e6,
+    "wake_ms": 10_000,
+    "wake_mc": 10_000,
+    "radio_start_ms": 5000,
+}
+_KEYS = (
+    *("version", "base", "description", "chip", "firmware", "flash_offset", "heap_kb"),
+    *("adc_pins", *_FIGURES, "clock_noise_ppm", "battery", "radio", "sources"),
+)
+
+
+@dataclass(frozen=True)
+class Profile:
+    name: str
+    description: str
+    chip: str  # as esptool spells it
+    firmware: str  # MicroPython's name for the board
+    flash_offset: int
+    heap_kb: int
+    adc_pins: tuple[int, ...]  # those that work while the radio is on
+    listen_ma: float
+    send_ma: float
+    cpu_ma: float  # awake with the radio off
+    light_sleep_ua: float
+    deep_sleep_ua: float
+    wake_ms: float  # from deep sleep to main.py
+    wake_mc: float
+    radio_start_ms: float
+    deep_sleep_above_s: int  # 0: deep sleep never pays
+    battery: Mapping[str, Any]  # as a node's configuration has it
+    battery_wired: bool  # False: `battery` only says where a user would add a divider
+    sources: Mapping[str, str]  # by key of the file
+    radio: RadioSetup = RadioSetup()
+    clock_noise_ppm: float | None = None  # of each sleep; None: not measured
+
+    def power(self, battery_mah: float) -> dict[str, int]:
+        """The figures with which a node counts its own charge."""
+        return {
+            "capacity_mah": min(max(1, round(battery_mah)), _MAX_COUNTED_MAH),
+            "listen_ua": round(1000 * self.listen_ma),
+            "cpu_ua": round(1000 * self.cpu_ma),
+            "light_sleep_ua": round(self.light_sleep_ua),
+            "deep_sleep_ua": round(self.deep_sleep_ua),
+            "wake_uc": max(0, round(1000 * self.wake_mc - self.wake_ms * self.cpu_ma)),
+            "frame_uc": max(0, round(_USUAL_FRAME_MS * (self.send_ma - self.listen_ma))),
+        }
+
+
+def figure_limit(key: str) -> float:
+    return MAX_NOISE_PPM if key == "clock_noise_ppm" else _FIGURES[key]
+
+
+def profile_names() -> list[str]:
+    return sorted(path.stem for path in BOARDS.glob("*.toml"))
+
+
+def load_profile(name_or_path: str | Path = DEFAULT_PROFILE) -> Profile:
+    """A shipped profile by its name, or a user's by the path of its .toml file."""
+    path = _locate(str(name_or_path))
+    table = Table(path, _inherited_values(path), _KEYS)
+    figures = {key: table.number(key, 0, high) for key, high in _FIGURES.items()}
+    adc_pins = table.get("adc_pins")
+    if not isinstance(adc_pins, list) or any(type(pin) is not int for pin in adc_pins):
+        table.refuse("adc_pins", "give a list of GPIO numbers")
+    flash_offset = table.integer("flash_offset", 0, 0x10000)
+    if flash_offset % 0x1000:
+        table.refuse("flash_offset", "give a multiple of 0x1000")
+    firmware = table.text("firmware", max_bytes=64)
+    if not firmware.replace("_", "").replace("-", "").isalnum():
+        table.refuse("firmware", 'give the name of a MicroPython board, such as "ESP32_GENERIC"')
+    battery = table.table("battery", BATTERY_KEYS)
+    sources = table.table("sources", _KEYS)
+    chip = table.choice("chip", CHIPS)
+    return Profile(
+        name=path.stem,
+        description=table.text("description", path.stem),
+        chip=chip,
+        firmware=firmware,
+        flash_offset=flash_offset,
+        heap_kb=table.integer("heap_kb", 32, 32768),
+        adc_pins=tuple(adc_pins),
+        deep_sleep_above_s=_break_even_s(figures),
+        battery=read_battery(battery, adc_pins, {}),
+        battery_wired=battery.flag("wired"),
+        sources={key: sources.text(key) for key in _KEYS if key in sources},
+        radio=read_radio_setup(table.table("radio", RADIO_KEYS), chip, RadioSetup()),
+        clock_noise_ppm=table.number("clock_noise_ppm", 0, MAX_NOISE_PPM)
+        if "clock_noise_ppm" in table
+        else None,
+        **figures,
+    )
+
+
+def read_battery(
+    table: Table, adc_pins: Sequence[int], defaults: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A [battery] section, as a node's configuration has it. `defaults` has that form too."""
+    pin = table.get("pin", defaults.get("pin"))
+    if type(pin) is not int or pin not in adc_pins:
+        usable = ", ".join(map(str, adc_pins))
+        table.refuse("pin", f"use an ADC pin that works while the radio is on: {usable}")
+    divider = table.number("divider", 1, 20, defaults.get("divider_x1000", math.nan) / 1000)
+    curve = table.get("curve", defaults.get("curve"))
+    if not _is_curve(curve):
+        table.refuse("curve", "give 2 to 32 rising pairs [millivolts, charge from 0 to 1000]")
+    return {"pin": pin, "divider_x1000": round(divider * 1000), "curve": curve}
+
+
+def _is_curve(curve: Any) -> bool:
+    return (
+        isinstance(curve, list)
+        and 2 <= len(curve) <= 32
+        and all(isinstance(point, list) and list(map(type, point)) == [int, int] for point in curve)
+        and all(0 < millivolts <= 60_000 and 0 <= charge <= 1000 for millivolts, charge in curve)
+        and all(low[0] < high[0] and low[1] < high[1] for low, high in pairwise(curve))
+    )
+
+
+def _break_even_s(figures: Mapping[str, float]) -> int:
+    """The sleep over which deep sleep saves more charge than its reboot takes."""
+    saved_ma = (figures["light_sleep_ua"] - figures["deep_sleep_ua"]) / 1000
+    if saved_ma * MAX_PERIOD_S <= figures["wake_mc"]:
+        return 0
+    return max(_MIN_DEEP_SLEEP_S, math.ceil(figures["wake_mc"] / saved_ma))
+
+
+def _locate(name: str) -> Path:
+    if name.lower().endswith(".toml"):
+        if not Path(name).is_file():
+            raise UserError(f"there is no board profile at {name}; check the path")
+        return Path(name)
+    for known in profile_names():
+        if known.replace("-", "") == name.lower().replace("-", "").replace("_", ""):
+            return BOARDS / f"{known}.toml"
+    raise UserError(
+        f"there is no board profile {name[:60]!r}; "
+        f"use one of {', '.join(profile_names())}, or the path of your own .toml file"
+    )
+
+
+def _inherited_values(path: Path) -> dict[str, Any]:
+    """The file's values over those of its `base`, which is a shipped profile."""
+    values = read_toml(path)
+    table = Table(path, values, _KEYS)
+    table.check_version(PROFILE_VERSION)
+    table.table("battery", BATTERY_KEYS)
+    table.table("radio", RADIO_KEYS)
+    table.table("sources", _KEYS)
+    if "base" not in table:
+        return values
+    base = _inherited_values(BOARDS / f"{table.choice('base', profile_names())}.toml")
+    # A changed figure must not keep the source of the old one.
+    sources = {key: text for key, text in base["sources"].items() if key not in values}
+    return (base | {"description": path.stem} | values) | {
+        "battery": base["battery"] | values.get("battery", {}),
+        "radio": base.get("radio", {}) | values.get("radio", {}),
+        "sources": sources | values.get("sources", {}),
+    }

@@ -1,0 +1,1 @@
+"""A recording as CSV, a workbook or GeoJSON."""

@@ -1,0 +1,1 @@
+"""The monitor: it takes in a site's messages, and serves the live page."""
