@@ -8,7 +8,7 @@ from gridhead.node.snapshot import FIELDS
 from gridhead.protocol.collection import wire
 from gridhead.protocol.frames import ACK, DATA
 from gridhead.protocol.link import STAMP_BYTES
-from tests.fuzz import backlog, configuration, frames, snapshot
+from tests.fuzz import backlog, configuration, frames, snapshot, update
 from tests.fuzz.configuration import STATE, TARGETS
 from tests.fuzz.nodes import damage
 from tests.fuzz.snapshot import AS_RELEASED, GATEWAY, IN_THE_BODY, LEAF, SEALED, choose
@@ -59,8 +59,8 @@ def test_a_node_loses_no_more_than_a_file_of_its_backlog_that_is(data):
 
 @pytest.mark.parametrize(
     ("fuzzer", "count"),
-    [(frames, 70), (configuration, 36), (snapshot, 48), (backlog, 8)],
-    ids=["frames", "configuration", "snapshot", "backlog"],
+    [(frames, 70), (configuration, 36), (snapshot, 48), (backlog, 8), (update, 6)],
+    ids=["frames", "configuration", "snapshot", "backlog", "update"],
 )
 def test_seeded_inputs_do_no_harm(fuzzer, count):
     for seed in range(count):

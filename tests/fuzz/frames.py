@@ -8,7 +8,7 @@ input that harmed a node is a case in tests/firmware/test_fuzzed.py.
 import random
 from functools import partial
 
-from gridhead.protocol.frames import MAX_FRAME_BYTES, MAX_PAYLOAD_BYTES
+from gridhead.protocol.frames import EVERYONE, MAX_FRAME_BYTES, MAX_PAYLOAD_BYTES
 from tests.fuzz.nodes import fuzz, run_unharmed, small_site
 
 SITES = [
@@ -24,26 +24,31 @@ KINDS = (1, 2, 3, 4, 16, 17, 18, 19)
 OVERWRITE, CUT, EXTEND, REPLACE, RELABEL, RAW = WAYS = range(6)
 
 
-def edit(kind, skip, way, at, content=b""):
+def edit(kind, skip, way, at, content=b"", kinds=KINDS):
     """Change the frame of this kind that comes after `skip` more."""
-    return bytes([KINDS.index(kind), skip, way, at, len(content)]) + content
+    return bytes([kinds.index(kind), skip, way, at, len(content)]) + content
 
 
-def read_edits(data):
-    edits = {kind: [] for kind in KINDS}
+def read_edits(data, kinds=KINDS):
+    edits = {kind: [] for kind in kinds}
     while len(data) >= 5:
         kind, skip, way, at, size = data[:5]
-        edits[KINDS[kind % len(KINDS)]].append([skip % 8, way % len(WAYS), at, data[5 : 5 + size]])
+        edits[kinds[kind % len(kinds)]].append([skip % 8, way % len(WAYS), at, data[5 : 5 + size]])
         data = data[5 + size :]
     return edits
 
 
 def check(data):
     settings, seconds = SITES[sum(data[:1]) % len(SITES)]
-    edits = read_edits(data[1:])
     network = small_site(3, **settings)
+    tamper_with(network, read_edits(data[1:]))
+    run_unharmed(network, seconds)
 
-    def tamper(index, send, kind, payload, *more):
+
+def tamper_with(network, edits):
+    def tamper(index, send, kind, payload, receiver=EVERYONE, aloud=False, secret=b""):
+        in_clear = len(payload) if secret else MAX_PAYLOAD_BYTES
+        payload += secret
         waiting = edits.get(kind)
         if waiting and waiting[0][0]:
             waiting[0][0] -= 1
@@ -54,36 +59,40 @@ def check(data):
             elif way == RAW:
                 network.faults.inject(content[:MAX_FRAME_BYTES] or b"\0", str(index + 1))
             else:
-                at %= len(payload)
+                at %= len(payload) or 1
                 payload = {
                     OVERWRITE: payload[:at] + content + payload[at + len(content) :],
                     CUT: payload[:at],
                     EXTEND: payload + content,
                     REPLACE: content,
                 }[way]
-        send(kind, payload[:MAX_PAYLOAD_BYTES], *more)
+        send(kind, payload[:in_clear], receiver, aloud, payload[in_clear:MAX_PAYLOAD_BYTES])
 
     def on_boot(index, node):
         node.link.send = partial(tamper, index, node.link.send)
 
     network.on_boot(on_boot)
-    run_unharmed(network, seconds)
+    for device in network.devices:
+        if device.firmware:
+            on_boot(device.index, device.firmware)
 
 
 def random_input(seed):
-    rng = random.Random(seed)
+    return bytes([seed % len(SITES)]) + random_edits(random.Random(seed), KINDS)
 
+
+def random_edits(rng, kinds):
     def content():
         size = rng.choice((1, 1, 2, 4, 11, 40))
         return rng.choice((rng.randbytes(size), bytes(size), b"\xff" * size, b"\x7f" * size))
 
-    kinds = rng.sample(KINDS, rng.randint(1, 3))
+    some = rng.sample(kinds, rng.randint(1, 3))
     ways = [*WAYS, *[OVERWRITE] * 8]
-    edits = [
-        edit(rng.choice(kinds), rng.randrange(8), rng.choice(ways), rng.randrange(64), content())
-        for _ in range(rng.randint(1, 30))
-    ]
-    return bytes([seed % len(SITES)]) + b"".join(edits)
+    edits = b""
+    for _ in range(rng.randint(1, 30)):
+        how = (rng.choice(some), rng.randrange(8), rng.choice(ways), rng.randrange(64))
+        edits += edit(*how, content(), kinds)
+    return edits
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ def long_text():
 
 
 @pytest.mark.parametrize("count", [3, 4])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_newcomer_asks_a_leaf_without_spoiling_the_answer_of_a_hidden_parent(count, seed):
     network = line(count, seed)
     network.kill(str(count))

@@ -6,6 +6,7 @@ from gridhead_emulator import Layout, Network, Place, Settings, random_layout
 from gridhead_tools.cli import main
 from gridhead_tools.compare.case import Case
 from gridhead_tools.compare.lifetime import DAY_S, Sampler, live_out
+from gridhead_tools.compare.sampling import share_mishaps
 
 # Any of the three nodes in the middle may carry the far ones to the gateway.
 ROOM = Layout(
@@ -58,3 +59,9 @@ def test_an_always_on_node_lasts_as_long_as_its_listening_current_allows(tmp_pat
     assert "always-on" in plot.read_text()
     assert main(["compare", f"{layout}@10", *arguments.split()]) == 0
     assert "always-on        0.5 d" in capsys.readouterr().out
+
+
+def test_one_nodes_search_is_shared_among_its_peers_and_no_charge_is_lost():
+    steady, struck, gateway = [2.0] * 10, [1.0] * 9 + [403.0], [1.0] * 9 + [91.0]
+    means = share_mishaps([steady, struck, gateway], peers=[0, 1])
+    assert means == pytest.approx([2 + 20, 1.2 + 20, 10])

@@ -244,6 +244,7 @@ class Search:
             agenda.book(now, self._asked_at, SEARCHING)
         else:
             self._link.send(SEEK, self._route.position(), self._overheard, True)
+            self._link.repeat(1)  # that parent's own call follows its answer, and may drown one
             self._overheard = 0
 
     def _ask(self, agenda: "Agenda", now: int) -> None:
