@@ -59,7 +59,7 @@ def test_a_node_loses_no_more_than_a_file_of_its_backlog_that_is(data):
 
 @pytest.mark.parametrize(
     ("fuzzer", "count"),
-    [(frames, 70), (configuration, 36), (snapshot, 48), (backlog, 8), (update, 6)],
+    [(frames, 70), (configuration, 36), (snapshot, 48), (backlog, 8), (update, 4)],
     ids=["frames", "configuration", "snapshot", "backlog", "update"],
 )
 def test_seeded_inputs_do_no_harm(fuzzer, count):

@@ -25,7 +25,10 @@ def check(data):
     network, alarms = small_site(3, **settings), []
     updates = UpdateAudit(network, lambda _, detail: alarms.append(detail))
     network.run(3 * settings["period_s"] + 10)
-    frames.tamper_with(network, frames.read_edits(edits, KINDS))
+    edits = frames.read_edits(edits, KINDS)
+    for edit in edits[kinds.KNOCK] + edits[kinds.TICKET]:
+        edit[0] = 0  # these are too rare to let any pass
+    frames.tamper_with(network, edits)
     for line in (typed, FEED_PREFIX + typed, FEED_PREFIX + base64.b64encode(typed)):
         network.node("1").board.serial.type(line + b"\n")
     network.run(3)  # or the owner would take the answers for its own

@@ -31,5 +31,8 @@ SLEEPING_LINE = replace(
 # One relay is the only way to the gateway for 24 nodes.
 _BEHIND_THE_RELAY = [Place(str(n + 3), 150 + n, 2 * n - 20) for n in range(24)]
 BUSY_RELAY = replace(
-    LINE, layout=Layout([*LINE.layout.places[:2], *_BEHIND_THE_RELAY], 100), faults_end_s=70
+    LINE,
+    layout=Layout([*LINE.layout.places[:2], *_BEHIND_THE_RELAY], 100),
+    text_bytes=60,
+    faults_end_s=70,
 )
