@@ -37,6 +37,15 @@ class Faults:
         """No frame reaches the node, and nothing is raised, until it resets."""
         self._device(node_id).board.espnow.driver.starved = True
 
+    def stall(self, node_id: str, share: float, within_s: float = 0.05) -> None:
+        """The node stands still before this share of its looks at the clock."""
+        check_number("share", share, 0, 1)
+        check_number("within_s", within_s, 0, _MAX_SECONDS)
+        rng = self._rng
+        self._device(node_id).board.time.stall_s = lambda: (
+            rng.uniform(0, within_s) if rng.random() < share else 0.0
+        )
+
     def fill_receive_buffer(self, node_id: str) -> None:
         """Fill the node's ring with a stranger's frames."""
         driver = self._device(node_id).board.espnow.driver
@@ -105,6 +114,7 @@ class Faults:
         self._air.interceptors.clear()
         for device in self._devices:
             device.board.espnow.driver.send_errors.clear()
+            device.board.time.stall_s = None
             device.board.flash.before_change = _do_nothing
 
     def _repeat_later(self, share: float, within_s: float, now_too: bool) -> None:

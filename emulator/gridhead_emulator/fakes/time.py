@@ -3,6 +3,7 @@
 import calendar
 import math
 import time as host_time
+from collections.abc import Callable
 from math import trunc
 
 from gridhead_emulator.fakes.services import BoardServices
@@ -30,10 +31,13 @@ class Time:
         self.ticks_offset_ms = 0.0
         self._calendar_offset_ms = 0.0
         self.free_reads: float = math.inf  # limited during a step, so that watching costs nothing
+        self.stall_s: Callable[[], float] | None = None  # drawn before each look at the ticks
         self._polled_s = self._sleep_error_ms = 0.0
         self._loop_ends, self._loop_s = 0.0, 0.0
 
     def ticks_ms(self) -> int:
+        if self.stall_s and self.free_reads < math.inf:
+            self._board.block(self.stall_s())
         self.free_reads -= 1
         if self.free_reads < 0:
             self._poll()

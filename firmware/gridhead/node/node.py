@@ -278,7 +278,7 @@ class Node:
             self._sleep_deeply(add(now, duration_ms))
         sensors.before_sleep(False)
         self._has_slept = True
-        duration_ms -= diff(parts.clock.now(), now)
+        duration_ms = max(0, duration_ms - diff(parts.clock.now(), now))
         power.sleep_lightly(duration_ms, parts.schedule.cycle_ms, parts.collector.drift.skew_ppm)
         return 0
 

@@ -155,3 +155,15 @@ def test_a_gateway_keeps_its_period_and_cycle_through_a_reset():
     assert parts.schedule.period_s == 30
     assert diff(parts.collector.upstream.slot_at, before) % 30_000 == 0
     assert site.result().readings.lost == 0
+
+
+@pytest.mark.parametrize(("period_s", "within_s"), [(20, 0.05), (20, 3), (300, 0.5)])
+def test_a_node_may_stand_still_between_any_two_looks_at_its_clock(period_s, within_s):
+    site = Site(line(3), gateways=("1",), period_s=period_s).run(3 * period_s)
+    for node in "123":
+        site.faults.stall(node, 0.02, within_s)
+    site.run(40 * period_s).faults.clear()
+    site.run(20 * period_s)
+    assert [text for text in site.lines if text.startswith("# error")] == []
+    assert site.numbers("3")[:55] == list(range(1, 56))
+    site.assert_sound()
