@@ -20,13 +20,19 @@ INTRODUCTION = """\
 Nothing here was measured on a board: times, heaps and currents for an ESP32 are estimates, and
 [development.md](development.md#benchmarks) has the method. `python -m tests.benchmarks` writes this
 page, and with names it runs only those benchmarks.
+
+Most readers want the first four sections: [how long a battery lasts](#battery-life),
+[whether readings arrive](#readings-and-sleep), [what an update costs](#updates-over-the-air) and
+[how much memory a node needs](#a-sensor-nodes-time-and-heap).
 """
+_MOST_ASKED_FOR = ("lifetime", "collection", "update", "node")
 _SECTION = re.compile(r"^<!-- benchmark: (\w+) -->\n", re.MULTILINE)
 
 
 def benchmark_names():
     paths = sorted(Path(__file__).parent.glob("[!_]*.py"))
-    return [path.stem for path in paths if re.search(r"^def run\(", path.read_text(), re.M)]
+    names = [path.stem for path in paths if re.search(r"^def run\(", path.read_text(), re.M)]
+    return [*_MOST_ASKED_FOR, *(name for name in names if name not in _MOST_ASKED_FOR)]
 
 
 def hardware():

@@ -114,16 +114,20 @@ def use_broker(bench, broker):
 
 
 def test_a_gateway_with_too_little_memory_says_so_and_works_on(bench, tmp_path):
-    with Mosquitto(tmp_path) as broker:
-        bench.init("--nodes", 1, "--period", "2s")
+    profile = tmp_path / "small.toml"
+    profile.write_text('version = 1\nbase = "esp32c3"\nheap_kb = 124\n')
+    with Mosquitto(tmp_path) as broker, virtual_board(profile=str(profile)) as gateway:
+        bench.init("--nodes", 1, "--period", "2s", "--board", "esp32c3")
         use_broker(bench, broker)
-        with running_site(bench, 1) as (gateway,):
-            bench.edit("sensors.py", '{"hello": 1}', '{"hello": 2}')
-            assert "too little memory" in bench.refusal("update", "--site", bench.site)
-            assert not printed(gateway, "# reset")
-            gateway.console.clear()
-            assert wait_for(lambda: values(gateway, 1)) == {"hello": 1}
-            assert list(gateway.resets)[-2:] == [SOFT_RESET, HARD_RESET]  # the deploy's
+        deployed = bench.run("deploy", "--site", bench.site, "--port", gateway.url, "--next")
+        assert "very little memory" in deployed.err
+        wait_for(lambda: values(gateway, 1))
+        bench.edit("sensors.py", '{"hello": 1}', '{"hello": 2}')
+        assert "too little memory" in bench.refusal("update", "--site", bench.site)
+        gateway.console.clear()
+        wait_for(lambda: len(printed(gateway, "gridhead ")) > 4)
+        assert values(gateway, 1) == {"hello": 1}
+        assert list(gateway.resets)[-2:] == [SOFT_RESET, HARD_RESET]  # the deploy's
 
 
 def test_through_mosquitto(bench, tmp_path):
