@@ -37,7 +37,8 @@ def run() -> str:
             "",
             "A site is emulated on measured links that the tools never see, through Mosquitto and "
             "`monitor`. `survey` makes a table, and `emulate --links` replays it with another "
-            "seed. Errors are surveyed less true, over both directions of every link that a node "
+            "seed. An error is the surveyed value minus the true one. "
+            "Errors are taken over both directions of every link that a node "
             "used to reach its parent. Nodes elect every 10 minutes. In intel_lab, mote 5 sends "
             "nothing and mote 15 hangs on one link of 0.26, beside the firmware's limit of 0.25; "
             "each is 1.85% of the readings. A run ends just after an election, and readings that "
