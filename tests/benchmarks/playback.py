@@ -49,6 +49,12 @@ class Part:
     def __exit__(self, *exception):
         pass
 
+    def __bool__(self):
+        return True
+
+    def __len__(self):  # only the driver's table of peers is asked
+        return len(driver)
+
 class PartWithOptions(Part):
     def __call__(self, *arguments, **options):
         if "rxbuf" in options:
@@ -233,6 +239,12 @@ class _Tapped:
             note("part")
             return _Tapped(result, self._name, self._recording)
         return result
+
+    def __bool__(self):
+        return True
+
+    def __len__(self):
+        return len(self._target)
 
     def __enter__(self):
         return self
