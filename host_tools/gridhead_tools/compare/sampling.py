@@ -125,8 +125,9 @@ def share_mishaps(cycles_mc: Sequence[Sequence[float]], peers: Sequence[int]) ->
     for i in peers:
         most = _MISHAP_ABOVE * statistics.median(cycles_mc[i])
         excesses[i] = statistics.fmean(max(0.0, charge - most) for charge in cycles_mc[i])
+    share = statistics.fmean(excesses.values()) if peers else 0.0
     for i in peers:
-        means[i] += statistics.fmean(excesses.values()) - excesses[i]
+        means[i] += share - excesses[i]
     return means
 
 
