@@ -6,6 +6,7 @@ of the package, and leaves RTC memory alone, which holds readings.
 """
 
 import gc
+import io
 import json
 import os
 import sys
@@ -33,6 +34,8 @@ _FIRST_AWAKE_S = 30  # so that a deploy can get in
 _LATER_AWAKE_S = 2
 _SOON_S = 180  # a node that ran for longer than this had recovered
 _MAX_RESTARTS = 5
+_WIFI_RESERVE = 28 * 1024  # for the driver's frames and a few sockets, beyond what it has at rest
+_MOST_CLAIMED = 160 * 1024  # with more than this to give, doubling does no harm
 
 
 class Halted(Exception):
@@ -46,8 +49,8 @@ def mend_main() -> None:
             _write("/main.py", spare)
 
 
-def check() -> None:
-    """Raises if the node should not start."""
+def check() -> bytes:
+    """Raises if the node should not start. Keep the result: it holds the heap at its size."""
     del sys.modules[__name__]  # a node that runs has better uses for the heap
     if _is_updating():
         _switch().resume(_Board(), machine.reset_cause() == machine.WDT_RESET)
@@ -63,6 +66,10 @@ def check() -> None:
         _keep(record, 0)
         if record["restarts"] > _MAX_RESTARTS:
             raise Halted("the node has reset %d times in a row" % record["restarts"])
+    # Only a broker's code needs so much. TLS needs that memory itself, and frozen code none.
+    broker = _read_json("/gridhead.json").get("broker")
+    needs_more = isinstance(broker, dict) and broker and not broker.get("ca")
+    return _size_heap() if needs_more and _CODE_PATHS[0] in expected else b""
 
 
 def back_off(error: BaseException) -> None:
@@ -110,6 +117,28 @@ def describe(error: BaseException) -> str:
 class _Board:
     def __init__(self) -> None:
         self.os, self.open = os, open
+
+
+def _size_heap() -> bytes:
+    """Left alone, the heap doubles twice, and the second time takes all that Wi-Fi has left.
+
+    One allocation that is larger than the whole heap adds just its own size, so make that first.
+    """
+    try:
+        import esp32
+        import network
+
+        network.WLAN(network.STA_IF).active(True)
+        gc.collect()
+        regions = esp32.idf_heap_info(esp32.HEAP_DATA)
+        largest = max([region[2] for region in regions])
+        size = min(largest, sum([region[1] for region in regions]) - _WIFI_RESERVE) * 31 // 32
+        if gc.mem_alloc() + gc.mem_free() - largest < size < _MOST_CLAIMED:
+            # `read` frees what it does not fill. The rest keeps the new part from being given back.
+            return io.BytesIO(bytes(64)).read(size)
+    except Exception:  # the node may well manage without
+        pass
+    return b""
 
 
 def _is_updating() -> bool:

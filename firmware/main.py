@@ -3,7 +3,7 @@ try:
 
     umachine.WDT(timeout=20000)
     if umachine.reset_cause() != 4:  # deep sleep
-        __import__("gridhead_guard").check()
+        heap = __import__("gridhead_guard").check()
     from gridhead.runner import run
 
     run()

@@ -37,6 +37,10 @@ class Faults:
         """No frame reaches the node, and nothing is raised, until it resets."""
         self._device(node_id).board.espnow.driver.starved = True
 
+    def starve_wifi(self, node_id: str) -> None:
+        """The heap takes Wi-Fi's memory: TCP moves nothing, in silence, until the node resets."""
+        self._device(node_id).board.wifi_starved = True
+
     def stall(self, node_id: str, share: float, within_s: float = 0.05) -> None:
         """The node stands still before this share of its looks at the clock."""
         check_number("share", share, 0, 1)

@@ -9,3 +9,8 @@ except ImportError:
 
     def const(value: int) -> int:  # type: ignore[misc]
         return value
+
+
+def attrs(text: str) -> str:
+    """Marks names for `getattr`, so that the build shortens them here as it does elsewhere."""
+    return text

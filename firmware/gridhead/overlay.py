@@ -30,6 +30,14 @@ def unload(*names: str) -> None:
     gc.collect()
 
 
+def discard(owner: type, methods: tuple) -> None:
+    """Take these methods from their class, until the next boot."""
+    if _SMALL_HEAP:
+        for name, method in list(owner.__dict__.items()):
+            if method in methods:
+                setattr(owner, name, None)  # after `delattr`, the table would still hold it
+
+
 def collect_early() -> None:
     """Left to fill up, the heap fragments, and grows into memory that Wi-Fi needs."""
     if _SMALL_HEAP:

@@ -34,6 +34,12 @@ def place_of(error: BaseException) -> str:
 
 
 def _in_source(line: str) -> str:
+    place, _, function = line.rpartition(", in _")
+    if function.isdigit():  # the build has shortened the method's name
+        line = place
+    if line.startswith('  File "gridhead.'):  # the build has given the module's name
+        name, _, rest = line[8:].partition('"')
+        return '  File "%s.py"%s' % (name.replace(".", "/"), rest)
     before = '  File "%s", line ' % CORE_SOURCE
     if line.startswith(before) and _CORE:
         number, comma, function = line[len(before) :].partition(",")

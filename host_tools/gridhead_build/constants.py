@@ -48,7 +48,7 @@ def inline_constants(tree: ast.Module, constants: Constants, own: Mapping[str, i
     inliner = _Inliner(values, modules)
     inliner.visit(tree)
     used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
-    gone = set(values) | (inliner.read_modules | {"const", "TYPE_CHECKING"}) - used
+    gone = set(values) | (inliner.read_modules | {"attrs", "const", "TYPE_CHECKING"}) - used
     _ImportPruner(gone).visit(tree)
 
 
@@ -69,6 +69,12 @@ class _Inliner(ast.NodeTransformer):
         if isinstance(node.test, ast.Name) and node.test.id == "TYPE_CHECKING":
             return node.orelse or no_statement(node)
         return node
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        match node:
+            case ast.Call(ast.Name("attrs"), [text]):
+                return text
+        return self.generic_visit(node)
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         return self._literal(node, self._values.get(node.id))

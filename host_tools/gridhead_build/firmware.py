@@ -86,7 +86,11 @@ def build_firmware() -> Build:
 
 def _make(sources: Sources) -> dict[str, bytes]:
     packed = pack(sources)
-    modules = compile_each(packed.modules, _NO_ASSERTS)
+    modules = {
+        # Tracebacks give the module's name for its file's, which spares the heap that one.
+        bytecode_path(path): compile_source(source, _name_in_tracebacks(path), _NO_ASSERTS)
+        for path, source in packed.modules.items()
+    }
     modules[bytecode_path(TRACEBACKS_COPY)] = modules["gridhead/tracebacks.mpy"]
     known = set(map(module_name, sources))
     imports: dict[str, list[str]] = {module: [] for module in known}
@@ -100,6 +104,10 @@ def _make(sources: Sources) -> dict[str, bytes]:
         "in_core": packed.in_core,
     }
     return build.files() | {_DESCRIPTION_FILE: json.dumps(described).encode()}
+
+
+def _name_in_tracebacks(path: str) -> str:
+    return path if path.endswith("__init__.py") else module_name(path)
 
 
 def _imports(sources: Sources, known: set[str]) -> dict[str, list[str]]:

@@ -1,13 +1,8 @@
-"""Makes names cheap. A board loads each distinct one at every wake, and keeps it in its heap.
-
-Private attributes and required parameters get short names that all the modules share. Functions and
-classes keep theirs, so tracebacks read as they would from source.
-"""
+"""Makes names cheap: short ones for parameters, and the commonest ones first in the table."""
 
 import ast
-import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 
 from gridhead_build.modules import Trees
 from gridhead_build.scopes import global_mentions
@@ -17,47 +12,16 @@ _USERS_MODULES = ("gridhead.sensors", "gridhead.drivers.board")
 _ONE_BYTE_NAMES = 126  # bytecode names these in one byte, and all later ones in two
 
 
-class Names:
-    def __init__(self, trees: Trees) -> None:
-        nodes = [node for tree in trees.values() for node in ast.walk(tree)]
-        self._keywords = {node.arg for node in nodes if isinstance(node, ast.keyword)}
-        # What is also spelled in another way may be looked for under that spelling.
-        fixed = {name for node in nodes for name in _spellings(node)}
-        fixed |= {node.attr for node in _attributes(nodes) if not _is_own(node)}
-        classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
-        families = [names - fixed for names in _private_attributes_by_family(classes)]
-        self._short: dict[str, str] = {}
-        for name in sorted(set().union(*families)):
-            rivals = {other for family in families if name in family for other in family}
-            taken = set(map(self._short.get, rivals))
-            self._short[name] = next(f"_{n}" for n in itertools.count() if f"_{n}" not in taken)
-
-    def shorten(self, module: str, tree: ast.Module) -> None:
-        self._rename(_attributes(ast.walk(tree)))
-        if not module.startswith(_USERS_MODULES):
-            for node in tree.body:
-                for function in node.body if isinstance(node, ast.ClassDef) else [node]:
-                    if isinstance(function, ast.FunctionDef):
-                        self._shorten_parameters(function)
-
-    def follow(self, tree: ast.Module) -> None:
-        """For a test that looks into the firmware's objects."""
-        self._rename(node for node in _attributes(ast.walk(tree)) if not _is_own(node))
-
-    def _rename(self, attributes: Iterable[ast.Attribute]) -> None:
-        for node in attributes:
-            node.attr = self._short.get(node.attr, node.attr)
-
-    def _shorten_parameters(self, function: ast.FunctionDef) -> None:
-        inside = [node for statement in function.body for node in ast.walk(statement)]
-        fixed = self._keywords | {"self"}  # which is built in, and so costs nothing
-        for node in inside:
-            if not isinstance(node, ast.Name | ast.Constant):
-                fixed.update(_spellings(node))
-        arguments = function.args
-        required = arguments.args[: len(arguments.args) - len(arguments.defaults)]
-        short = {p.arg: f"_{n}" for n, p in enumerate(required) if p.arg not in fixed}
-        _rename_variables([*required, *inside], short)
+def shorten_parameters(trees: Trees) -> None:
+    """Those that have no default, and that no call names."""
+    nodes = (node for tree in trees.values() for node in ast.walk(tree))
+    keywords = {node.arg for node in nodes if isinstance(node, ast.keyword)}
+    keywords.add("self")  # which is built in, and so costs nothing
+    for module, tree in trees.items():
+        for node in () if module.startswith(_USERS_MODULES) else tree.body:
+            for function in node.body if isinstance(node, ast.ClassDef) else [node]:
+                if isinstance(function, ast.FunctionDef):
+                    _shorten(function, keywords)
 
 
 def put_commonest_first(tree: ast.Module) -> None:
@@ -70,36 +34,18 @@ def put_commonest_first(tree: ast.Module) -> None:
     tree.body[:0] = ast.parse(".".join(["__name__ or __name__", *commonest])).body
 
 
-def _private_attributes_by_family(classes: list[ast.ClassDef]) -> list[set[str]]:
-    """Those of classes that inherit from each other must stay apart."""
-    defined = {node.name for node in classes}
-    families: list[tuple[set[str], set[str]]] = []
-    for node in classes:
-        bases = {ast.unparse(base).rpartition(".")[2] for base in node.bases}
-        kin = {node.name} | bases & defined
-        names = {each.attr for each in _attributes(ast.walk(node)) if _is_private(each.attr)}
-        for relatives in [family for family in families if family[0] & kin]:
-            families.remove(relatives)
-            kin, names = kin | relatives[0], names | relatives[1]
-        families.append((kin, names))
-    return [names for _, names in families]
+def _shorten(function: ast.FunctionDef, keywords: set[str | None]) -> None:
+    inside = [node for statement in function.body for node in ast.walk(statement)]
+    kept = keywords.union(*map(_bound_by, inside))
+    arguments = function.args
+    required = arguments.args[: len(arguments.args) - len(arguments.defaults)]
+    short = {p.arg: f"_{n}" for n, p in enumerate(required) if p.arg not in kept}
+    _rename_variables([*required, *inside], short)
 
 
-def _attributes(nodes: Iterable[ast.AST]) -> Iterator[ast.Attribute]:
-    return (node for node in nodes if isinstance(node, ast.Attribute))
-
-
-def _is_private(name: str) -> bool:
-    return name.startswith("_") and not name.startswith("__")
-
-
-def _is_own(node: ast.Attribute) -> bool:
-    return isinstance(node.value, ast.Name) and node.value.id == "self"
-
-
-def _spellings(node: ast.AST) -> list[str]:
+def _bound_by(node: ast.AST) -> list[str]:
     match node:
-        case ast.Constant(str(name)) | ast.Name(name) | ast.ExceptHandler(name=str(name)):
+        case ast.ExceptHandler(name=str(name)):
             return [name]
         case ast.FunctionDef(name) | ast.ClassDef(name) | ast.arg(name):
             return [name]

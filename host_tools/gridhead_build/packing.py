@@ -4,6 +4,7 @@ import ast
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from gridhead_build.attributes import Attributes
 from gridhead_build.constants import find_constants, inline_constants
 from gridhead_build.core import PACKAGE, Core
 from gridhead_build.modules import (
@@ -15,7 +16,7 @@ from gridhead_build.modules import (
     parse,
     skip_search,
 )
-from gridhead_build.names import Names, put_commonest_first
+from gridhead_build.names import put_commonest_first, shorten_parameters
 
 RUNNER = "gridhead.runner"
 _ARCHIVE_READER = "gridhead.archive"
@@ -32,10 +33,11 @@ class Packed:
 def pack(firmware: Sources, roots: Sequence[str] = (RUNNER,)) -> Packed:
     trees = _stripped(firmware)
     constants = find_constants(trees)
-    names = Names(trees)
+    attributes = Attributes(parse(firmware))
     for module, tree in trees.items():
+        attributes.shorten(tree)
         inline_constants(tree, constants, constants[module])
-        names.shorten(module, tree)
+    shorten_parameters(trees)
     _append(trees[_ARCHIVE_READER], "__path__ = serve(__file__)")
     core = Core(trees, [_ARCHIVE_READER, PACKAGE, *roots])
     paths = {module_name(path): path for path in firmware}
@@ -56,12 +58,11 @@ def pack(firmware: Sources, roots: Sequence[str] = (RUNNER,)) -> Packed:
 
 def adapt(tests: Sources, firmware: Sources) -> dict[str, bytes]:
     """Tests, with the firmware's short names, and the constants that a board cannot import."""
-    trees = _stripped(firmware)
-    constants, names = find_constants(trees), Names(trees)
+    constants, attributes = find_constants(_stripped(firmware)), Attributes(parse(firmware))
     adapted = {}
     for path, tree in zip(tests, _stripped(tests).values(), strict=True):
         inline_constants(tree, constants, {})
-        names.follow(tree)
+        attributes.shorten(tree)
         adapted[path] = on_their_lines(tree)
     return adapted
 

@@ -1,5 +1,6 @@
 """The build, on a small firmware whose modules clash in every way that they can."""
 
+import gc
 import json
 import subprocess
 
@@ -7,8 +8,11 @@ import pytest
 
 from gridhead.archive import Archive
 from gridhead_build.archive import write_archive
+from gridhead_build.attributes import Attributes
 from gridhead_build.errors import BuildError
+from gridhead_build.modules import parse
 from gridhead_build.packing import adapt, pack
+from gridhead_emulator import Network, Settings, random_layout
 from gridhead_emulator.micropython import (
     build_firmware,
     compile_source,
@@ -132,7 +136,7 @@ def test_packed_code_gives_the_same_results_and_the_same_traceback():
     tests = {"sample.py": TEST}
     plain = output_of(compiled_library(FIRMWARE | tests))
     packed = output_of(compiled_firmware(FIRMWARE), compiled_library(adapt(tests, FIRMWARE)))
-    assert packed == plain
+    assert packed == plain.replace("line 31, in fail", "line 31")  # a method's name is shortened
     assert plain.startswith("(([14, 13, 17], (b'\\x14', b'\\x05', 1, ")
     assert '"gridhead/rare.py", line 9' in plain
     assert plain.endswith(" gridhead/part/base.py, line 31\n")
@@ -142,7 +146,7 @@ def test_the_core_is_what_the_runner_imports_outside_functions():
     packed = pack(FIRMWARE)
     joined = {name.removeprefix("gridhead.") for name in packed.in_core if name.islower()}
     assert joined == {"gridhead", "archive", "runner", "wire", "part", "part.base"}
-    for name in b"WIDTH LOW compat typing __all__ lines _second factor".split():
+    for name in b"WIDTH LOW compat typing __all__ lines _second factor scaled".split():
         assert name not in packed.core
     assert packed.core.count(b"ustruct import") == 1 and b"from struct" not in packed.core
 
@@ -162,6 +166,27 @@ def test_what_joining_would_change_is_refused(source, complaint):
     runner = b"from gridhead import other\ndef run(): pass"
     with pytest.raises(BuildError, match=complaint):
         pack(FIRMWARE | {"gridhead/other.py": source.encode(), "gridhead/runner.py": runner})
+
+
+def test_a_test_class_whose_names_would_become_one_is_refused():
+    short = Attributes(parse(REAL)).short
+    one, other = [name for name in short if short[name] == "_0"][:2]
+    source = f"class Fake:\n {one} = 1\n def {other}(self): pass"
+    with pytest.raises(BuildError, match="share a short name"):
+        adapt({"sample.py": source.encode()}, REAL)
+
+
+def test_no_object_of_a_running_site_has_two_attributes_with_one_short_name():
+    short, checked = Attributes(parse(REAL)).short, set()
+    with Network(random_layout(6, 5), Settings(period_s=10), broker="embedded") as network:
+        for seconds in (3, 30):
+            network.run(seconds)
+            for thing in gc.get_objects():
+                if str(type(thing).__module__).startswith("gridhead."):
+                    names = [short.get(name, name) for name in dir(thing)]
+                    assert len(set(names)) == len(names), type(thing)
+                    checked.add(type(thing).__name__)
+    assert {"Election", "Uplink", "Child", "Collector"} <= checked
 
 
 def test_the_archive_finds_each_entry_and_notices_a_cut(tmp_path):

@@ -29,6 +29,7 @@ from gridhead_site.profiles import Profile
 
 MICROPYTHON_VERSIONS = ("1.28", "1.29")
 _CONSOLE_LINES_KEPT = 20
+_WIFI_BYTES, _STARVED_BYTES = 19000, 1400  # free outside the heap, as on the official C3 image
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,9 @@ class Board:
         self.machine = Machine(self)
         self.network = NetworkModule(self)
         self.espnow = EspNowModule(self, long_frames=hardware.micropython_version == "1.29")
+        self.wifi_starved = False  # the heap has taken what Wi-Fi had left, until the next reset
         self._esp32 = esp32_module(self.machine.pads)
+        self._esp32.HEAP_DATA, self._esp32.idf_heap_info = 4, self._system_memory
         self._sensors: Any = None
         extra_ma = self.profile.send_ma - self.profile.listen_ma
         radio.on_transmit = lambda seconds: meter.spend(seconds * extra_ma, meter.purpose)
@@ -103,6 +106,9 @@ class Board:
         self.on_console(line)
 
     # The rest is the emulator's side.
+
+    def _system_memory(self, capabilities: int) -> list[tuple[int, ...]]:
+        return [(_STARVED_BYTES if self.wifi_starved else _WIFI_BYTES,) * 4]
 
     def block(self, seconds: float) -> None:
         """Spend time inside a call, unless the watchdog ends it first."""
@@ -166,7 +172,7 @@ class Board:
         self.espnow.driver.reset()
         self.machine.cause = cause
         self.machine.watchdog.timeout_s = self.machine.watchdog.deadline = math.inf
-        self.asleep = False
+        self.asleep = self.wifi_starved = False
         self._sensors = None
         powered = cause != signals.POWER_ON
         self.meter.draw(self.now, self.profile.deep_sleep_ua / 1000 if powered else 0.0, SLEEPING)

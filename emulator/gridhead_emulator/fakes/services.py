@@ -14,6 +14,7 @@ class BoardServices(Protocol):
     index: int
     now: float
     asleep: bool
+    wifi_starved: bool
     profile: Profile
     radio: Transceiver
     meter: Meter

@@ -58,7 +58,7 @@ class Bridge:
     def read(self, limit: int, until_s: float, keep: bool = False) -> bytes | None:
         """What has arrived by `until_s`: None for nothing, and no bytes at the stream's end."""
         conditions = self.internet.conditions
-        if self._hung or conditions.stalled:
+        if self._hung or conditions.stalled or self.station.board.wifi_starved:
             return None
         # Messages from outside the emulation arrive whenever they are first seen.
         now_s = self.station.board.now

@@ -187,7 +187,8 @@ class TcpSocket(Socket):
 
     def push(self, data: bytes) -> None:
         self._unsent += data
-        if self._unsent and self.bridge and not self.station.internet.conditions.stalled:
+        is_stalled = self.station.internet.conditions.stalled or self.station.board.wifi_starved
+        if self._unsent and self.bridge and not is_stalled:
             self.bridge.write(bytes(self._unsent))
             self._unsent.clear()
 

@@ -28,7 +28,7 @@ class ConsoleUplink:
         self._outbox = outbox
         self._radio = radio
 
-    def step(self, now: int) -> int:
+    def step(self, now: int, is_electing: bool = False) -> int:
         outbox = self._outbox
         if not outbox.queue:
             return _IDLE_MS

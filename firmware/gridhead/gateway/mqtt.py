@@ -65,7 +65,8 @@ class Uplink:
         if hasattr(gc, "threshold"):
             gc.threshold(_GARBAGE_BYTES)
 
-    def step(self, now: int) -> int:
+    def step(self, now: int, is_electing: bool = False) -> int:
+        """An election leaves the heap no room for the code that introduces nodes."""
         client = self._client
         wait = client.step(now)
         if not client.up:
@@ -77,7 +78,7 @@ class Uplink:
         self._confirm(now)
         self._watch(now)
         for _ in range(_PUBLISHES_A_STEP):
-            if not (client.has_room() and self._publish_next(now)):
+            if not (client.has_room() and self._publish_next(now, is_electing)):
                 return min(wait, _ACK_POLL_MS) if client.unanswered else wait
         return 1
 
@@ -108,8 +109,8 @@ class Uplink:
             self.counters["published"] += 1
             announce(self._board, message)
 
-    def _publish_next(self, now: int) -> bool:
-        if self._preamble:
+    def _publish_next(self, now: int, is_electing: bool) -> bool:
+        if self._preamble and not is_electing:
             for topic, text in self._preamble:
                 self._client.publish(topic, text.encode(), True)
                 return True
@@ -120,6 +121,8 @@ class Uplink:
             sealed, self._fed = self._fed, None
             topic, reply = self._notice(self._config.name, "update", self._inbox.feed(sealed, now))
             self._client.publish(topic, reply.encode())
+        elif self._preamble:
+            return False
         elif len(self._in_flight) < min(len(self._outbox), _MAX_IN_FLIGHT):
             message = self._message(len(self._in_flight), now)
             node, kind = message["node"], message["type"]
@@ -139,7 +142,7 @@ class Uplink:
         else:
             if self._discovering and not self._in_flight:
                 self._discovering = False
-                unload("gateway.discovery")
+                unload("gateway.discovery", "gateway.units")
             return False
         return True
 

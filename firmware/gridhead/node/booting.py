@@ -66,9 +66,10 @@ def _take_up(board: "Board", parts: Parts, woken: bool) -> "tuple[int, bytes, in
     snapshot.write(snapshot.sensors)  # from here on, its counters are no longer the newest
     parts.collector.drift.slept(gap_ms)
     phase, has_switched = saved[0], parts.collector.news.stage in (READY, ON_TRIAL)
-    if woken:
+    is_new_gateway = parts.config.gateway and parts.collector.route.root != parts.config.number
+    if woken and not is_new_gateway:
         parts.gauge.count_deep_sleep(gap_ms, parts.power.boot_ms)
-    elif not snapshot.is_final or phase < phases.ATTACHED or has_switched:
+    elif not snapshot.is_final or phase < phases.ATTACHED or has_switched or is_new_gateway:
         from gridhead.node.starting import restart
 
         phase = restart(parts, phase)

@@ -37,8 +37,12 @@ class Node:
         self.config, self.link, self.radio = parts.config, parts.link, parts.power.radio
         self.choose_opening_cost = self._opening_cost
         self.on_phase: Callable[[str], object] | None = None
+        self._collects = self.config.period_s > 0
+        self._is_trimmed = False
+        if self._collects and parts.snapshot.is_final:
+            parts.power.time_boot(parts.clock.now())
         try:
-            self.phase: Any = enter(number, parts, None, kept, rest_ms, self._ask_opening_cost)
+            self.phase: Any = self._enter(number, None, kept, rest_ms)
             self.purpose = PURPOSES[parts.agenda.purpose]  # of the radio's time until the next step
         except Exception as error:
             discard_snapshot(board, parts.snapshot, error)
@@ -48,12 +52,9 @@ class Node:
         self.boot = self.taken = 0  # with the node's name, these tell one reading from another
         self.work = self.errors = self.rounds = self.malformed = self._strain = 0
         self.last_error = ""
-        self._collects = self.config.period_s > 0
         self._updates: Any = Updates(parts) if self._collects else None
         self._last_frame = b""
         self._has_slept = self._collects
-        if self._collects and parts.snapshot.is_final:
-            parts.power.time_boot(parts.clock.now())
         self._publish()
 
     @property
@@ -178,7 +179,8 @@ class Node:
                 radio.send(frame, receiver)
         if parts.uplink:
             parts.stream.queue_own(now)
-            wait_ms = min(wait_ms, parts.uplink.step(now), parts.inbox.step(now))
+            is_electing = self.phase.number < phases.ATTACHED
+            wait_ms = min(wait_ms, parts.uplink.step(now, is_electing), parts.inbox.step(now))
             if parts.commands.unheeded:
                 wait_ms = 0
         self._publish()
@@ -227,13 +229,23 @@ class Node:
             if not event:
                 break
             number = phases.TRANSITIONS[self.phase.number, event]
-            self.phase = enter(number, self.parts, self.phase, b"", 0, self._ask_opening_cost)
+            self.phase = self._enter(number, self.phase, b"", 0)
             if self.on_phase:
                 self.on_phase(phases.PHASE_NAMES[number])
         if self._collects:
             self.work += self._updates.step(agenda, self.phase.number, now)
         self.wake_on_frame = self.phase.wake_on_frame
         self.purpose = PURPOSES[agenda.purpose]
+
+    def _enter(self, number: int, before: "Any", kept: bytes, rest_ms: int) -> "Any":
+        is_gateway = self.config.gateway
+        if self._collects and not self._is_trimmed and (is_gateway or number == phases.ELECTING):
+            from gridhead.node.trimming import trim
+
+            self._is_trimmed = True
+            trim(Node, is_gateway)
+            unload("node.trimming")
+        return enter(number, self.parts, before, kept, rest_ms, self._ask_opening_cost)
 
     def _close_radio(self, now: int) -> bool:
         """False while it is still needed."""

@@ -12,7 +12,7 @@
 from binascii import crc32
 from struct import pack, unpack_from
 
-from gridhead.compat import TYPE_CHECKING, const
+from gridhead.compat import TYPE_CHECKING, attrs, const
 from gridhead.protocol.ticks import MASK
 
 if TYPE_CHECKING:
@@ -23,23 +23,26 @@ if TYPE_CHECKING:
 SNAPSHOT_VERSION = const(2)
 # By part. A change to either table needs a new version, and a step in `upgrade`.
 FIELDS = (
-    ("link", "era count sent"),
-    ("commands", "sequence action target argument"),
-    ("reporter", "boot taken status_at links_at told wants_election"),
-    ("held", "stored dropped"),
-    ("stream", "session position committed last_tenths counted_to"),
-    ("schedule", "period_s send_every_s elect_at"),
-    ("drift", "skew_ppm mean_skew doubt_ppm samples slept_ms source source_lead_ms"),
-    ("route", "parent hops root wave channel old_channel rssi heard fresh stale missed"),
-    ("upstream", "slot_at turn_ms trip_ms delay_ms"),
-    ("collector", "cycles"),
-    ("news", "sequence stage percent offered refused moment failures pause"),
-    ("news", "trial_ends_at taken_before_trial forwards_until"),
-    ("sampler", "due took_ms extras"),
-    ("gauge", "used_mc part_uc source state"),
-    ("power", "radio_start_ms boot_ms sleep_ends_at"),
-    ("agenda", "radio_at purpose"),
-    ("duties", "service load reboot_at_cycle on_trial_until errors frames_dropped deaf_resets"),
+    ("link", attrs("era count sent")),
+    ("commands", attrs("sequence action target argument")),
+    ("reporter", attrs("boot taken status_at links_at told wants_election")),
+    ("held", attrs("stored dropped")),
+    ("stream", attrs("session position committed last_tenths counted_to")),
+    ("schedule", attrs("period_s send_every_s elect_at")),
+    ("drift", attrs("skew_ppm mean_skew doubt_ppm samples slept_ms source source_lead_ms")),
+    ("route", attrs("parent hops root wave channel old_channel rssi heard fresh stale missed")),
+    ("upstream", attrs("slot_at turn_ms trip_ms delay_ms")),
+    ("collector", attrs("cycles")),
+    ("news", attrs("sequence stage percent offered refused moment failures pause")),
+    ("news", attrs("trial_ends_at taken_before_trial forwards_until")),
+    ("sampler", attrs("due took_ms extras")),
+    ("gauge", attrs("used_mc part_uc source state")),
+    ("power", attrs("radio_start_ms boot_ms sleep_ends_at")),
+    ("agenda", attrs("radio_at purpose")),
+    (
+        "duties",
+        attrs("service load reboot_at_cycle on_trial_until errors frames_dropped deaf_resets"),
+    ),
 )
 SECTIONS = ("phase", "children", "links", "unsent_links", "notices", "own_ends", "backlog", "held")
 _BODY_BYTES = const(1784)  # RTC memory's 2,048, less the head and 256 for the sensors

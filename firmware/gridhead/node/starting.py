@@ -4,6 +4,7 @@ from gridhead.compat import TYPE_CHECKING, const
 from gridhead.config import MAX_PERIOD_S
 from gridhead.node import phases
 from gridhead.node.backlog import purge
+from gridhead.node.charge import ESTIMATED, MAINS, OK
 from gridhead.node.duties import COMMAND_FIELDS
 from gridhead.node.update.trial import recall
 from gridhead.node.upgrade import adopt, remove_spill_file
@@ -43,11 +44,13 @@ def start_anew(board: "Board", parts: "Parts") -> int:
 
 def restart(parts: "Parts", phase: int) -> int:
     """With a snapshot that was not meant to be the last, or new files. Gives the next phase."""
-    config, collector = parts.config, parts.collector
+    config, collector, gauge = parts.config, parts.collector, parts.gauge
     parts.power.stay_awake(_AWAKE_MS)
     _read_state(parts)
     parts.link.begin_era()
-    if phase == phases.RESTING:
+    if config.mains != (gauge.source == MAINS):  # it has been deployed to another supply
+        gauge.source, gauge.state = MAINS if config.mains else ESTIMATED, OK
+    if phase == phases.RESTING and not config.mains:
         return phase
     was_gateway = collector.route.root == config.number
     has_place = was_gateway == config.gateway and (was_gateway or collector.route.parent)

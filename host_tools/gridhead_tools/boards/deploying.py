@@ -33,7 +33,8 @@ _SECONDS_PER_ERA = 4  # no board boots this often for long, and 2**29 of these l
 _ERAS_PER_BOARD = 1 << 20
 _MAX_FIRST_ERA = 1 << 29
 _BOOT_S = 10
-_HEAP_FOR_WIFI_KB = 256  # the heap doubles from 128 KB if it can, and else takes all there is
+_HEAP_FOR_BROKER_KB = 140
+_HEAP_FOR_TLS_KB = 256  # which needs some 35 KB outside the heap
 _PLACE = re.compile(r'File "(.*)", line (\d+)')
 _REDEPLOY = "; run gridhead deploy again"
 
@@ -101,8 +102,9 @@ def deploy(connection: Connection, release: Release, choice: Choice, progress: P
         if update.staged:
             entry.release = ""
     progress(f"Board {facts.mac} ({facts.chip}, MicroPython {facts.micropython}) is node {node}.")
-    is_on_wifi = site.config_of(node).get("broker")
-    if is_on_wifi and not facts.frozen and site.profile_of(node).heap_kb < _HEAP_FOR_WIFI_KB:
+    broker = site.config_of(node).get("broker") or {}
+    needed_kb = _HEAP_FOR_TLS_KB if broker.get("ca") else _HEAP_FOR_BROKER_KB
+    if broker and not facts.frozen and site.profile_of(node).heap_kb < needed_kb:
         progress(
             "On the stock image this node leaves Wi-Fi very little memory, and may never reach "
             "its broker; see 'Memory' in docs/limits.md."

@@ -180,3 +180,22 @@ def test_r18_when_tls_has_no_memory_it_closes_sockets_and_resets(tmp_path):
             assert len(site.run(1).gateway.board.station.sockets) <= 1
         assert site.said("out of memory") and site.gateway.resets == {"machine.reset": 1}
         site.run("1m").assert_catches_up("8m")
+
+
+def test_a_gateway_whose_wifi_has_no_memory_left_says_so_and_resets():
+    with Site("embedded") as site:
+        site.run("2m").faults.starve_wifi("a")
+        site.run("5m")
+        assert site.said("Wi-Fi is out of memory") and site.gateway.resets == {"machine.reset": 1}
+        site.assert_catches_up("8m")
+
+
+def test_a_gateway_introduces_no_node_while_it_elects():
+    """The code for both would not fit the heap."""
+    with Site("embedded") as site:
+        imported = []
+        site.gateway.board.loader.imported = lambda module, names=None: imported.extend(names or ())
+        site.run(4)
+        assert site.internet.accepted and site.gateway.electing and "discovery" not in imported
+        site.run("2m").assert_catches_up()
+        assert "discovery" in imported

@@ -9,7 +9,7 @@ from tests.firmware.portable.internet.bench import Bench
 
 class RealSockets(Bench):
     def load(self, name):
-        return __import__(name)
+        return self if name == "esp32" else __import__(name)
 
     def console(self, line):
         print(line)

@@ -17,8 +17,9 @@ LOGIN = {"user": "gate", "password": "pass°word"}
 
 
 def run_gateway(**broker):
-    command = [*require_micropython(), str(Path(__file__).with_name("on_real_sockets.py"))]
+    command = [*require_micropython(), "-c", "import sys; sys.path.remove(''); import script"]
     library = {"tests/firmware/portable/internet/bench.py": Path(bench.__file__).read_bytes()}
+    library["script.py"] = Path(__file__).with_name("on_real_sockets.py").read_bytes()
     done = subprocess.run(
         command,
         input=json.dumps({"host": HOST} | broker, ensure_ascii=False),

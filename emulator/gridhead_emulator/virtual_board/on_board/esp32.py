@@ -1,8 +1,14 @@
-"""`esp32`, as far as pins go. Nothing outside moves a pin, so none ever ends a sleep."""
+"""`esp32`: pins, none of which ever ends a sleep, and the memory outside the heap."""
 
 from _host import HARDWARE
 
 WAKEUP_ALL_LOW, WAKEUP_ANY_HIGH = False, True
+HEAP_DATA = 4
+
+
+def idf_heap_info(capabilities: int) -> list:
+    """The heap has all that it can get from the start, and this is what it must leave to Wi-Fi."""
+    return [(28 * 1024,) * 4]
 
 
 def wake_on_gpio(pins: tuple = (), level: bool = False) -> None:

@@ -6,7 +6,6 @@ and whoever published sends again what was not acknowledged.
 """
 
 from gridhead.compat import TYPE_CHECKING, const
-from gridhead.drivers.errors import NeedsReset
 from gridhead.drivers.internet import packets
 from gridhead.drivers.internet.retry import Retry
 from gridhead.drivers.internet.stream import Stream, is_address, trust
@@ -55,7 +54,6 @@ class Client:
         self._stream: Stream | None = None
         self._parser = packets.Parser()
         self._packet_id = 0
-        self._starved = 0
         self._now = self._deadline = self._ping_due = self._idle_until = 0
         self._idle = False
 
@@ -258,7 +256,6 @@ class Client:
             self.up = True
             self.session += 1
             self.counters["connections"] += 1
-            self._starved = 0
             self._retry.recovered()
 
     def _send(self, packet: bytes) -> None:
@@ -289,14 +286,8 @@ class Client:
             why = "%s (%s)" % ("lost the connection" if self.up else "cannot connect", why)
         self._close()
         self.counters["failures"] += 1
-        self._retry.failed(
-            "%s:%d: %s" % (self._broker["host"], self._broker["port"], why), self._now
-        )
-        self._starved = self._starved + 1 if starved else 0
-        # TLS takes its buffers from a heap that only a reset mends. If it has never had enough,
-        # a reset is unlikely to help, and should be rare.
-        if self._starved >= (5 if self.session else 100):
-            raise NeedsReset("no memory for the connection")
+        why = "%s:%d: %s" % (self._broker["host"], self._broker["port"], why)
+        self._retry.failed(why, self._now, starved)
 
     def _close(self) -> None:
         for held in (self._stream, self._query):

@@ -263,6 +263,11 @@ class Bench:
     def load(self, name):
         return self
 
+    HEAP_DATA = 4
+
+    def idf_heap_info(self, capabilities):
+        return [(20000,) * 4]
+
     def open(self, path, mode="r"):
         return File(self.files, path, mode)
 

@@ -1,0 +1,179 @@
+"""Gives the firmware's attributes and methods short names, which all its classes share.
+
+MicroPython keeps each distinct name in its heap for good, and looks it up at every wake. Two
+attributes may have the same short name unless one object can have both, so about fifty serve all.
+"""
+
+import ast
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from gridhead_build.errors import BuildError
+from gridhead_build.modules import Trees
+
+# Users' code, the tools' scripts or MicroPython itself calls these, or is called by them.
+PUBLIC_MODULES = (
+    "gridhead.archive",
+    "gridhead.config",
+    "gridhead.doctor",
+    "gridhead.drivers.board",
+    "gridhead.drivers.espnow_radio",
+    "gridhead.sensors",
+    "gridhead.solver.square",
+)
+_PUBLIC_CLASSES = ("Node",)
+# MicroPython's own objects have these too. `.ci/check firmware` finds them in its stubs.
+PLATFORM_NAMES = frozenset(
+    {
+        "append",
+        "cancel",
+        "choice",
+        "data",
+        "decrypt",
+        "digest",
+        "find",
+        "flags",
+        "flush",
+        "group",
+        "join",
+    }
+    | {"listen", "message", "pack", "pending", "poll", "release", "round", "search", "tell"}
+    | {"serial", "unpack", "write"}
+)
+
+
+class Attributes:
+    def __init__(self, trees: Trees) -> None:
+        """`trees` still have their annotations, which alone declare some attributes."""
+        kept = _spelled_elsewhere(trees) | _public(trees) | PLATFORM_NAMES
+        classes = [node for tree in trees.values() for node in _classes(tree)]
+        families = [
+            {name for name in names - kept if not name.startswith("__")}
+            for names in _members_by_family(classes)
+        ]
+        uses = Counter(node.attr for tree in trees.values() for node in _attributes(tree))
+        self.short: dict[str, str] = {}
+        for name in sorted(set().union(*families), key=lambda name: (-uses[name], name)):
+            rivals = {other for family in families if name in family for other in family}
+            taken = set(map(self.short.get, rivals))
+            self.short[name] = next(f"_{n}" for n in itertools.count() if f"_{n}" not in taken)
+
+    def shorten(self, tree: ast.Module) -> None:
+        """Also serves a test that looks into the firmware's objects, or stands in for them."""
+        for names in _members_by_family(list(_classes(tree))):
+            self._refuse_clash(names)
+        modules = _imported_modules(tree)
+        for text in _marked_texts(tree):
+            text.value = " ".join(self.short.get(name, name) for name in str(text.value).split())
+        for node in _attributes(tree):
+            if not (isinstance(node.value, ast.Name) and node.value.id in modules):
+                node.attr = self.short.get(node.attr, node.attr)
+        for definition in (each for node in _classes(tree) for each in _definitions(node)):
+            if isinstance(definition, ast.Name):
+                definition.id = self.short.get(definition.id, definition.id)
+            else:
+                definition.name = self.short.get(definition.name, definition.name)
+
+    def _refuse_clash(self, names: set[str]) -> None:
+        owners: dict[str, str] = {}
+        for name in sorted(names & self.short.keys()):
+            other = owners.setdefault(self.short[name], name)
+            if other != name:
+                raise BuildError(f"a class has {other} and {name}, which share a short name")
+
+
+def _spelled_elsewhere(trees: Trees) -> set[str]:
+    """Names that `getattr` may be given, that a module has too, or that a class body reads."""
+    names: set[str] = set()
+    for tree in trees.values():
+        docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+        exempt = docstrings.union(_marked_texts(tree))
+        for node in ast.walk(tree):
+            match node:
+                case ast.Constant(str(text)) if node not in exempt:
+                    if all(word.isidentifier() for word in text.split()):
+                        names.update(text.split())
+                case ast.ImportFrom(module=module, names=aliases):
+                    inner = {a.asname or a.name for a in aliases if f"{module}.{a.name}" in trees}
+                    names.update(each.attr for each in _attributes_of(tree, inner))
+                case ast.ClassDef():
+                    names.update(_read_in_body(node))
+    return names
+
+
+def _marked_texts(tree: ast.Module) -> Iterator[ast.Constant]:
+    for node in ast.walk(tree):
+        match node:
+            case ast.Call(ast.Name("attrs"), [ast.Constant() as text]):
+                yield text
+
+
+def _public(trees: Trees) -> set[str]:
+    names: set[str] = set()
+    for module, tree in trees.items():
+        is_public = f"{module}.".startswith(tuple(f"{name}." for name in PUBLIC_MODULES))
+        for node in _classes(tree):
+            if is_public or node.name in _PUBLIC_CLASSES:
+                names |= _members(node)
+    return {name for name in names if not name.startswith("_")}
+
+
+def _members_by_family(classes: list[ast.ClassDef]) -> list[set[str]]:
+    """Classes that inherit from each other are one family."""
+    defined = {node.name for node in classes}
+    families: list[tuple[set[str], set[str]]] = []
+    for node in classes:
+        bases = {ast.unparse(base).rpartition(".")[2] for base in node.bases}
+        kin, names = {node.name} | bases & defined, _members(node)
+        for relatives in [family for family in families if family[0] & kin]:
+            families.remove(relatives)
+            kin, names = kin | relatives[0], names | relatives[1]
+        families.append((kin, names))
+    return [names for _, names in families]
+
+
+def _members(node: ast.ClassDef) -> set[str]:
+    defined = {each.id if isinstance(each, ast.Name) else each.name for each in _definitions(node)}
+    return defined | {each.attr for each in _attributes_of(node, {"self"})}
+
+
+def _definitions(node: ast.ClassDef) -> Iterator[ast.Name | ast.FunctionDef]:
+    for statement in node.body:
+        if isinstance(statement, ast.FunctionDef):
+            yield statement
+        elif isinstance(statement, ast.Assign | ast.AnnAssign):
+            targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
+            yield from _variables(targets)
+
+
+def _read_in_body(node: ast.ClassDef) -> set[str]:
+    read: list[ast.AST] = []
+    for statement in node.body:
+        if isinstance(statement, ast.FunctionDef):
+            read += statement.decorator_list + statement.args.defaults
+        elif isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
+            read.append(statement.value)
+    return {variable.id for variable in _variables(read)}
+
+
+def _imported_modules(tree: ast.Module) -> set[str]:
+    imports = (node for node in ast.walk(tree) if isinstance(node, ast.Import))
+    return {alias.asname or alias.name for node in imports for alias in node.names}
+
+
+def _variables(roots: Iterable[ast.AST]) -> Iterator[ast.Name]:
+    return (node for root in roots for node in ast.walk(root) if isinstance(node, ast.Name))
+
+
+def _classes(tree: ast.AST) -> Iterator[ast.ClassDef]:
+    return (node for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+
+
+def _attributes(tree: ast.AST) -> Iterator[ast.Attribute]:
+    return (node for node in ast.walk(tree) if isinstance(node, ast.Attribute))
+
+
+def _attributes_of(tree: ast.AST, owners: set[str]) -> Iterator[ast.Attribute]:
+    nodes = _attributes(tree) if owners else ()
+    return (node for node in nodes if isinstance(node.value, ast.Name) and node.value.id in owners)
