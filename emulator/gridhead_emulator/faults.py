@@ -15,6 +15,7 @@ _STRANGER_RSSI = -60
 _JUNK_SIZES = (250, 100, 40, 20, 1)
 _MAX_COUNT = 1_000_000
 _MAX_SECONDS = 1e9
+_MAX_DEGREES = 100
 
 
 class Faults:
@@ -49,6 +50,12 @@ class Faults:
         self._device(node_id).board.time.stall_s = lambda: (
             rng.uniform(0, within_s) if rng.random() < share else 0.0
         )
+
+    def warm(self, node_id: str, degrees: float, within_s: float) -> None:
+        """The board warms steadily from now, or cools, which upsets its sleep clock."""
+        check_number("degrees", degrees, -_MAX_DEGREES, _MAX_DEGREES)
+        check_number("within_s", within_s, 0, _MAX_SECONDS)
+        self._device(node_id).board.weather.warm(self._air.scheduler.now, within_s, degrees)
 
     def fill_receive_buffer(self, node_id: str) -> None:
         """Fill the node's ring with a stranger's frames."""

@@ -46,7 +46,9 @@ PLATFORM_NAMES = frozenset(
 class Attributes:
     def __init__(self, trees: Trees) -> None:
         """`trees` still have their annotations, which alone declare some attributes."""
+        self._modules = set(trees)
         kept = _spelled_elsewhere(trees) | _public(trees) | PLATFORM_NAMES
+        kept |= {node.attr for tree in trees.values() for node in self._of_modules(tree)}
         classes = [node for tree in trees.values() for node in _classes(tree)]
         families = [
             {name for name in names - kept if not name.startswith("__")}
@@ -63,17 +65,25 @@ class Attributes:
         """Also serves a test that looks into the firmware's objects, or stands in for them."""
         for names in _members_by_family(list(_classes(tree))):
             self._refuse_clash(names)
-        modules = _imported_modules(tree)
         for text in _marked_texts(tree):
             text.value = " ".join(self.short.get(name, name) for name in str(text.value).split())
-        for node in _attributes(tree):
-            if not (isinstance(node.value, ast.Name) and node.value.id in modules):
-                node.attr = self.short.get(node.attr, node.attr)
+        for node in set(_attributes(tree)).difference(self._of_modules(tree)):
+            node.attr = self.short.get(node.attr, node.attr)
         for definition in (each for node in _classes(tree) for each in _definitions(node)):
             if isinstance(definition, ast.Name):
                 definition.id = self.short.get(definition.id, definition.id)
             else:
                 definition.name = self.short.get(definition.name, definition.name)
+
+    def _of_modules(self, tree: ast.Module) -> Iterator[ast.Attribute]:
+        modules = {
+            alias.asname or alias.name
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Import | ast.ImportFrom)
+            for alias in node.names
+            if isinstance(node, ast.Import) or f"{node.module}.{alias.name}" in self._modules
+        }
+        return _attributes_of(tree, modules)
 
     def _refuse_clash(self, names: set[str]) -> None:
         owners: dict[str, str] = {}
@@ -84,7 +94,7 @@ class Attributes:
 
 
 def _spelled_elsewhere(trees: Trees) -> set[str]:
-    """Names that `getattr` may be given, that a module has too, or that a class body reads."""
+    """Names that `getattr` may be given, or that a class body reads."""
     names: set[str] = set()
     for tree in trees.values():
         docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
@@ -94,9 +104,6 @@ def _spelled_elsewhere(trees: Trees) -> set[str]:
                 case ast.Constant(str(text)) if node not in exempt:
                     if all(word.isidentifier() for word in text.split()):
                         names.update(text.split())
-                case ast.ImportFrom(module=module, names=aliases):
-                    inner = {a.asname or a.name for a in aliases if f"{module}.{a.name}" in trees}
-                    names.update(each.attr for each in _attributes_of(tree, inner))
                 case ast.ClassDef():
                     names.update(_read_in_body(node))
     return names
@@ -155,11 +162,6 @@ def _read_in_body(node: ast.ClassDef) -> set[str]:
         elif isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
             read.append(statement.value)
     return {variable.id for variable in _variables(read)}
-
-
-def _imported_modules(tree: ast.Module) -> set[str]:
-    imports = (node for node in ast.walk(tree) if isinstance(node, ast.Import))
-    return {alias.asname or alias.name for node in imports for alias in node.names}
 
 
 def _variables(roots: Iterable[ast.AST]) -> Iterator[ast.Name]:

@@ -64,7 +64,7 @@ class Board:
         self.asleep = False  # the meter has yet to hear that a light sleep ends
         self._sleep_ends = 0.0
 
-        weather = Weather(hardware.seed, self.index)
+        self.weather = weather = Weather(hardware.seed, self.index)
         oscillators = Oscillators(hardware.drift_ppm, hardware.clock_noise_ppm, weather, self.rng)
         self.time = Time(self, oscillators, hardware.start_ticks_ms)
         self.os = Os(self.flash, self.rng, self.profile.chip)

@@ -35,6 +35,7 @@ class HealthAudit:
     """The drivers absorb every fault of the campaign, so none excuses an error."""
 
     def __init__(self, network: Network, alarm: Alarm, allow_malformed: bool = False) -> None:
+        self.allowed_hangs: Callable[[int], int] = lambda index: 0
         self._allow_malformed = allow_malformed
         self._network = network
         self._alarm = alarm
@@ -72,7 +73,8 @@ class HealthAudit:
         if report["counters"]["malformed"] and not self._allow_malformed:
             self._alarm("exception", f"node {device.id} could not parse a frame of its own site")
         for why in sorted(device.resets.keys() - _EXPECTED_RESETS):
-            self._alarm("exception", f"node {device.id} was reset: {why}")
+            if why != "watchdog" or device.resets[why] > self.allowed_hangs(index):
+                self._alarm("exception", f"node {device.id} was reset: {why}")
         for name, (size, limit) in report["tables"].items():
             if size > limit:
                 self._alarm(

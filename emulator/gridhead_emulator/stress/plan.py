@@ -1,4 +1,4 @@
-"""Draws a world's faults. Each is a method of `Saboteur` with its arguments."""
+"""Draws a world's faults. Each is a method of `Saboteur` or `UplinkFaults`, with its arguments."""
 
 import random
 from collections.abc import Callable
@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridhead_emulator.fakes.espnow import ERROR_CODES
+from gridhead_emulator.stress.faulty_sensor import WAYS
 from gridhead_emulator.stress.update_audit import CHANGES
 from gridhead_emulator.stress.world import ELECTION_ONLY, RANGE_M, World
 
 _MOST_FAULTS = 14
 _UPDATED_SHARE = 0.15  # of the sites that take readings
 _MOST_UPDATED = 22  # nodes
+_LONGEST_WARMING_S = 600
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,10 @@ class Fault:
 def draw_faults(world: World) -> list[Fault]:
     """A few kinds a seed, several times each: all kinds at once would mask one another."""
     rng = random.Random(f"plan {world.seed}")
-    kinds = [kind for kind in KINDS if world.settings.period_s or kind not in _NEED_A_GATEWAY]
+    kinds = [*_ANYWHERE, *(_WITH_READINGS if world.settings.period_s else ())]
     kinds = rng.sample(kinds, rng.randint(2, 7))
+    if world.has_broker:
+        kinds += rng.sample(list(_WITH_A_BROKER), rng.randint(1, 3))
     faults: list[Fault] = []
     for n in range(rng.randint(len(kinds), _MOST_FAULTS)):
         kind = kinds[n % len(kinds)]
@@ -43,7 +47,7 @@ def draw_faults(world: World) -> list[Fault]:
     if world.is_long and rng.random() < 0.5:
         time_s = round(rng.uniform(0, world.faults_end_s / 10), 3)
         dice = _Dice(rng, world, world.faults_end_s - time_s)
-        kind = rng.choice(("gateway_death", "partition"))
+        kind = rng.choice(("gateway_death", "partition", *("router_off",) * world.has_broker))
         outage = KINDS[kind](dice) | {"for_s": round(world.faults_end_s - time_s, 3)}
         faults.append(Fault(time_s, kind, outage))
         if rng.random() < 0.5:  # only so long an outage puts readings in flash
@@ -60,11 +64,13 @@ def _draw_updates(world: World) -> list[Fault]:
         or rng.random() >= _UPDATED_SHARE
     ):
         return []
+    # With a broker, it is the router that chooses the channel.
+    changes = [change for change in CHANGES if not (world.has_broker and "channel" in change)]
     return [
         Fault(
             round(rng.uniform(0, world.faults_end_s * 0.7), 3),
             "update",
-            {"change": rng.choice(CHANGES)},
+            {"change": rng.choice(changes)},
         )
         for _ in range(rng.choice((1, 1, 2)))
     ]
@@ -101,7 +107,9 @@ class _Dice:
         return {"x": x, "y": y}
 
 
-KINDS: dict[str, Callable[[_Dice], dict[str, Any]]] = {
+_Kinds = dict[str, Callable[[_Dice], dict[str, Any]]]
+
+_ANYWHERE: _Kinds = {
     "loss": lambda d: {"share": d.pick((0.1, 0.3, 0.5, 0.9)), "for_s": d.span_s()},
     "burst_loss": lambda d: {
         "good_s": d.pick((0.5, 5, 30)),
@@ -131,12 +139,30 @@ KINDS: dict[str, Callable[[_Dice], dict[str, Any]]] = {
     "power_cut_in_write": lambda d: {"node": d.node(), "skip": d.pick((0, 1, 2))},
     "reboot": lambda d: {"nodes": d.pick(([d.node()], [d.node()], d.nodes()))},
     "death": lambda d: {"node": d.node(), "for_s": d.outage_s()},
-    "gateway_death": lambda d: {"node": d.gateway(), "for_s": d.outage_s()},
     "move": lambda d: {"node": d.node(), **d.near()},
     "counter_wrap": lambda d: {"node": d.node(), "frames_left": d.pick((0, 1, 5, 40))},
-    "command": lambda d: {"gateway": d.gateway(), "action": d.pick(("elect", "reboot"))},
     "second_site": lambda d: {"near": d.node()},
     "playback": lambda d: {"near": d.node(), "reboot": d.pick((False, True)), "for_s": d.span_s()},
     "forgery": lambda d: {"near": d.node(), "for_s": d.span_s()},
+    "stall": lambda d: {"node": d.node(), "share": d.pick((0.01, 0.1)), "for_s": d.span_s()},
 }
-_NEED_A_GATEWAY = ("gateway_death", "command")
+_WITH_READINGS: _Kinds = {
+    "gateway_death": lambda d: {"node": d.gateway(), "for_s": d.outage_s()},
+    "command": lambda d: {"gateway": d.gateway(), "action": d.pick(("elect", "reboot"))},
+    "sensor_fault": lambda d: {"node": d.node(), "way": d.pick(WAYS), "for_s": d.span_s()},
+    "temperature": lambda d: {
+        "nodes": d.nodes(),
+        "degrees_a_minute": d.pick((-3, -1, 1, 3)),
+        "for_s": min(d.span_s(), _LONGEST_WARMING_S),
+    },
+}
+_WITH_A_BROKER: _Kinds = {
+    "router_off": lambda d: {"for_s": d.span_s()},
+    "router_move": lambda d: {"channel": d.pick((1, 6, 11, 13))},
+    "broker_refusal": lambda d: {"for_s": d.span_s()},
+    "broker_stall": lambda d: {"for_s": d.span_s()},
+    "lost_pubacks": lambda d: {"for_s": d.span_s()},
+    "half_packet": lambda d: {"after_bytes": d.pick((1, 3, 30))},
+    "starved_wifi": lambda d: {"gateway": d.gateway()},
+}
+KINDS = _ANYWHERE | _WITH_READINGS | _WITH_A_BROKER

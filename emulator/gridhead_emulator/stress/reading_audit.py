@@ -9,6 +9,7 @@ from gridhead_emulator.fakes import signals
 from gridhead_emulator.network import Network
 from gridhead_emulator.nodes.device import Device
 from gridhead_emulator.stress.breach import Alarm
+from gridhead_emulator.stress.faulty_sensor import FaultySensor
 
 
 @dataclass
@@ -32,8 +33,11 @@ class ReadingAudit:
         self._current: dict[int, _Run] = {}
         self._boots = [0] * len(network.devices)
         self._newest_delivered_s = [-1.0] * len(network.devices)
-        for device in network.devices:
-            module = SimpleNamespace(read=partial(self._sense, device))
+        self.heard_s = [-1.0] * len(network.devices)  # when each node's latest reading arrived
+        self.sensors = [FaultySensor() for _ in network.devices]
+        for device, faulty in zip(network.devices, self.sensors, strict=True):
+            # The faulty one goes first, so that a reading which it ends was never taken.
+            module = SimpleNamespace(SENSORS=[faulty, partial(self._sense, device)])
             device.board.load_sensors = partial(_give, module)
         network.on_boot(self._note_boot)
         network.on_message(self._note_message)
@@ -104,6 +108,7 @@ class ReadingAudit:
         run.through.add(passage)
         if seq in run.undelivered:
             self.delivered += 1
+            self.heard_s[index] = time_s
             taken_s = run.undelivered.pop(seq)
             self._newest_delivered_s[index] = max(self._newest_delivered_s[index], taken_s)
 

@@ -8,6 +8,7 @@ from gridhead_emulator.network import Network
 from gridhead_emulator.nodes.device import Device
 from gridhead_emulator.observers import invariants
 from gridhead_emulator.stress.plan import Fault
+from gridhead_emulator.stress.promptness import Promptness
 from gridhead_emulator.stress.reading_audit import ReadingAudit
 from gridhead_emulator.stress.update_audit import UpdateAudit
 from gridhead_emulator.stress.world import ALWAYS_ON, ELECTION_ONLY, World
@@ -32,6 +33,9 @@ _FIRST_REST_S = 30
 _MOST_REST_DOUBLINGS = 7
 _UPDATE_S = 360  # a trial that fails, and one that passes
 _UPDATE_CYCLES = 30  # the same, and the wait for the switch
+_UPLINK_S = 120  # a connection that hangs, the longest pause, and joining Wi-Fi
+_STARVED_S = 300  # five such failures, and a reset
+_GOOD_LINK = 0.8
 _FORWARDING_S = 14 * 86400
 _STEADY_LOOKS = 5  # more than it takes a node to notice a dead parent
 _ROUNDING = 1.001  # nodes know distances to 0.1% of the range
@@ -47,6 +51,14 @@ class _AsConfigured(Topology):
 
     def neighbours(self, i: int, j: int) -> bool:
         return self.linked(i, j) and self._configured.distance(i, j) <= self._reach_m
+
+
+class _Dependable(_AsConfigured):
+    """Where links fade, a node can be held only to those that are good."""
+
+    def neighbours(self, i: int, j: int) -> bool:
+        share = self._air.propagation.share
+        return min(share(i, j), share(j, i)) >= _GOOD_LINK and super().neighbours(i, j)
 
 
 class Recovery:
@@ -67,8 +79,13 @@ class Recovery:
         self._updates = updates
         self._topology = _AsConfigured(network, world.layout)
         self._alive = {device.index for device in network.devices if device.alive}
-        gateways = {network.node(gateway).index for gateway in world.settings.gateways}
-        self._connected = self._topology.reachable(gateways, self._alive)
+        self._gateways = {network.node(gateway).index for gateway in world.settings.gateways}
+        self._good_links = _Dependable(network, world.layout)
+        self._connected = self._good_links.reachable(self._gateways, self._alive)
+        self.promptness: Promptness | None = None
+        if world.settings.period_s and not updates:
+            uplink_s = _UPLINK_S * world.has_broker
+            self.promptness = Promptness(world, network, readings, self._good_links, uplink_s)
         self._began_s = network.now_s
         self._sound_since_s: float | None = None
         self._sound_looks = 0
@@ -85,6 +102,8 @@ class Recovery:
     def look(self) -> None:
         """Call once a cycle. Sets `took_s` once all has been well for several looks in a row."""
         now_s = self._network.now_s
+        if self._world.radio != "disk":
+            self._connected &= self._good_links.reachable(self._gateways, self._alive)
         complaint = self._find_complaint()
         if complaint:
             self.complaint, self._sound_since_s, self._sound_looks = complaint, None, 0
@@ -105,6 +124,8 @@ class Recovery:
                 return "flow", f"the readings of node {index + 1} do not arrive"
         if self._updates and (laggard := self._updates.laggard(self._connected)):
             return "update", f"node {laggard} does not run the last update"
+        if self._world.radio != "disk":  # some node on a fading link is always on the move
+            return None
         for device in network.devices:
             if device.alive and device.electing:
                 return "clustering", f"node {device.id} is still electing"
@@ -126,6 +147,12 @@ class Recovery:
         cycles = _NOTICE_CYCLES + _CYCLES_A_HOP * len(self._connected) + _NOTICE_CYCLES
         limit_s = absent_s + _ELECTION_S + self._search_s(world.faults_end_s + absent_s)
         limit_s += cycles * world.cycle_s + world.settings.period_s
+        if world.has_broker:
+            limit_s += _UPLINK_S + _STARVED_S * any(d.board.wifi_starved for d in devices)
+        once_s = limit_s
+        for _ in range(1, world.tries):  # by each further search the node has been lost for longer
+            limit_s += once_s - self._search_s(world.faults_end_s)
+            limit_s += self._search_s(world.faults_end_s + limit_s)
         return round(limit_s + self._updating_s(limit_s), 1)
 
     def _updating_s(self, recovered_s: float) -> float:
@@ -154,7 +181,7 @@ class Recovery:
     def _may_wait_for_a_gateway_in_vain(self) -> bool:
         """A gateway's children take its silence for an outage, and then search on a budget."""
         gateways = map(self._network.node, self._world.settings.gateways)
-        moved = any(fault.kind == "move" for fault in self._faults)
+        moved = any(fault.kind == "move" for fault in self._faults) or self._world.radio != "disk"
         return moved or not all(gateway.alive for gateway in gateways)
 
     def _deafness_s(self, device: Device) -> float:

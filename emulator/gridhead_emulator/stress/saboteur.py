@@ -1,16 +1,18 @@
 """Carries out a plan's faults, and ends them."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from gridhead.node import backlog
 from gridhead.protocol import commands
 from gridhead.protocol.frames import EVERYONE
 from gridhead_emulator.network import Network
+from gridhead_emulator.stress.faulty_sensor import FaultySensor
 from gridhead_emulator.stress.plan import Fault
 from gridhead_emulator.stress.stranger import Stranger
 from gridhead_emulator.stress.update_audit import UpdateAudit
+from gridhead_emulator.stress.uplink_faults import UplinkFaults
 from gridhead_emulator.stress.world import World
 from gridhead_emulator.world.radio import Transceiver
 
@@ -20,7 +22,15 @@ _ACTIONS = {"elect": commands.ELECT, "reboot": commands.REBOOT}
 
 
 class Saboteur:
-    def __init__(self, world: World, network: Network, updates: UpdateAudit | None = None) -> None:
+    def __init__(
+        self,
+        world: World,
+        network: Network,
+        sensors: Sequence[FaultySensor],
+        updates: UpdateAudit | None = None,
+    ) -> None:
+        self._sensors = sensors
+        self._uplink = UplinkFaults(network, self._after)
         self._world = world
         self._updates = updates
         self._network = network
@@ -33,13 +43,17 @@ class Saboteur:
         network.on_frame(self._note_frame)
 
     def strike(self, fault: Fault) -> None:
-        getattr(self, f"_{fault.kind}")(**fault.arguments)
+        action = getattr(self._uplink, fault.kind, None) or getattr(self, f"_{fault.kind}")
+        action(**fault.arguments)
 
     def stop(self) -> None:
-        """What stays: drift, moves, deaths for good, the second site, and stuck drivers."""
+        """Moves, deaths for good, the second site, stuck drivers and the lasting loss stay."""
         self._stopped = True
         self._faults.clear()
-        self._network.set_loss(0)
+        self._uplink.stop()
+        self._network.set_loss(self._world.lasting_loss)
+        for sensor in self._sensors:
+            sensor.way = ""
         for device in self._network.devices:
             self._revive(device.id)
         if self._updates:
@@ -83,8 +97,8 @@ class Saboteur:
     # One method for each kind of fault.
 
     def _loss(self, share: float, for_s: float) -> None:
-        self._network.set_loss(share)
-        self._after(for_s, partial(self._network.set_loss, 0))
+        self._network.set_loss(max(share, self._world.lasting_loss))
+        self._after(for_s, partial(self._network.set_loss, self._world.lasting_loss))
 
     def _burst_loss(self, good_s: float, bad_s: float, for_s: float) -> None:
         self._faults.burst_loss(good_s, bad_s)
@@ -122,6 +136,19 @@ class Saboteur:
 
     def _deaf_receiver(self, node: str) -> None:
         self._when_listening(node, partial(self._faults.starve_receiver, node))
+
+    def _stall(self, node: str, share: float, for_s: float) -> None:
+        self._faults.stall(node, share)
+        self._after(for_s, partial(setattr, self._network.node(node).board.time, "stall_s", None))
+
+    def _sensor_fault(self, node: str, way: str, for_s: float) -> None:
+        sensor = self._sensors[self._network.node(node).index]
+        sensor.way = way
+        self._after(for_s, partial(setattr, sensor, "way", ""))
+
+    def _temperature(self, nodes: list[str], degrees_a_minute: float, for_s: float) -> None:
+        for node in nodes:
+            self._faults.warm(node, degrees_a_minute * for_s / 60, for_s)
 
     def _power_cut_in_write(self, node: str, skip: int) -> None:
         self._faults.cut_power_in_write(node, skip)

@@ -5,9 +5,11 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
+from gridhead_emulator.internet.address import EMBEDDED
 from gridhead_emulator.network import Network
-from gridhead_emulator.nodes.device import FirmwareCrash
+from gridhead_emulator.nodes.device import Device, FirmwareCrash
 from gridhead_emulator.stress.breach import Breach
+from gridhead_emulator.stress.charge_audit import ChargeAudit
 from gridhead_emulator.stress.frame_audit import FrameAudit
 from gridhead_emulator.stress.health_audit import HealthAudit, describe_error
 from gridhead_emulator.stress.join_audit import JoinAudit
@@ -36,6 +38,9 @@ class Outcome:
     replayed_frames: int
     readings_taken: int
     readings_delivered: int
+    promptness: float = 0.0  # the most that a node with a place used of its time to deliver again
+    charge_attached: float = 0.0  # the highest multiple of a node's usual current
+    charge_cut_off: float = 0.0
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -52,7 +57,11 @@ class Trial:
             world.layout,
             world.settings,
             seed=world.seed,
+            loss=world.lasting_loss,
+            radio=world.radio,
+            broker=EMBEDDED if world.has_broker else None,
             drift_ppm=world.drift_ppm,
+            clock_noise_ppm=world.clock_noise_ppm,
             battery_mah=_BATTERY_MAH,
             start_spread_s=world.start_spread_s,
             start_ticks_ms=world.start_ticks_ms,
@@ -66,7 +75,9 @@ class Trial:
         self._joins = JoinAudit(self.network, self._alarm)
         is_updated = any(fault.kind == "update" for fault in faults)
         self._updates = UpdateAudit(self.network, self._alarm) if is_updated else None
-        self._saboteur = Saboteur(world, self.network, self._updates)
+        self._saboteur = Saboteur(world, self.network, self._readings.sensors, self._updates)
+        self._charge = ChargeAudit(self.network, self._alarm, self._is_sick)
+        self._health.allowed_hangs = lambda index: self._readings.sensors[index].hangs
 
     def run(self) -> Outcome:
         with self.network:
@@ -94,6 +105,8 @@ class Trial:
         while recovery.took_s is None and not self._breach:
             self._advance(self.world.cycle_s)
             recovery.look()
+            if sentence := recovery.promptness and recovery.promptness.complaint():
+                self._alarm("prompt", sentence)
             if recovery.overdue:
                 invariant, sentence = recovery.complaint
                 self._alarm(invariant, f"{recovery.limit_s:g} s after the faults, {sentence}")
@@ -102,6 +115,12 @@ class Trial:
         self.network.run(seconds)
         self._health.check()
         self._readings.check()
+        self._charge.check()
+
+    def _is_sick(self, device: Device) -> bool:
+        board = device.board
+        is_faulty = self._readings.sensors[device.index].way or board.time.stall_s
+        return bool(is_faulty or board.espnow.driver.starved or self._updates)
 
     def _strike(self, fault: Fault) -> None:
         self.on_event(f"fault: {fault.describe()}")
@@ -115,6 +134,7 @@ class Trial:
     def _outcome(self) -> Outcome:
         world, recovery = self.world, self._recovery
         took_s = recovery.took_s if recovery else None
+        promptness = recovery.promptness if recovery else None
         return Outcome(
             seed=world.seed,
             world=world.describe(),
@@ -129,6 +149,9 @@ class Trial:
             replayed_frames=self._frames.refused["replay"],
             readings_taken=self._readings.taken,
             readings_delivered=self._readings.delivered,
+            promptness=round(promptness.most_used, 3) if promptness else 0.0,
+            charge_attached=round(self._charge.worst["attached"], 2),
+            charge_cut_off=round(self._charge.worst["cut off"], 2),
         )
 
 

@@ -21,7 +21,11 @@ SHAPES = ("random", "lattice", "line", "stacked", "disconnected")
 _CROWD_SHARE = 0.005  # of the seeds: enough nodes in one place to fill the tables
 _LONG_SHARE = 0.1
 _LONG_SENDS = (110, 150)
+_LONGER_SHARE, _LONGER_TIMES = 0.15, 5  # of the long ones that sleep
 _BATCHING_SHARE = 0.25  # of the sites that take readings: several go in one send
+_SHADOWING_SHARE = _BROKER_SHARE = 0.15
+_LONGEST_BROKER_SEND_S = 60  # a gateway with a broker steps every second, which takes the host long
+_TRIES_ON_LOSSY_AIR = 3
 _ELECTION_LOOK_S = 1.5
 _SHORTEST_SLEEPING_PERIOD_S = 10
 
@@ -41,6 +45,15 @@ class World:
     start_spread_s: float
     text_bytes: int  # in each reading, beside its number
     faults_end_s: float
+    radio: str = "disk"
+    clock_noise_ppm: int | None = None  # the profile's
+    lasting_loss: float = 0.0  # from the start to the end of recovery
+    has_broker: bool = False
+
+    @property
+    def tries(self) -> int:
+        """How many attempts a step of recovery is allowed."""
+        return _TRIES_ON_LOSSY_AIR if self.lasting_loss or self.radio != "disk" else 1
 
     @property
     def cycle_s(self) -> float:
@@ -64,6 +77,14 @@ class World:
             parts += ["no geometry"]
         if settings.max_members is not None:
             parts += [f"at most {settings.max_members} members"]
+        if self.has_broker:
+            parts += ["a broker"]
+        if self.radio != "disk":
+            parts += [self.radio]
+        if self.lasting_loss:
+            parts += [f"{self.lasting_loss:.0%} loss throughout"]
+        if self.clock_noise_ppm:
+            parts += [f"clock noise {self.clock_noise_ppm} ppm"]
         parts += [f"drift {self.drift_ppm} ppm", f"MicroPython {self.micropython_version}"]
         return ", ".join(parts)
 
@@ -87,6 +108,8 @@ def draw_world(seed: int) -> World:
     )
     beat_s = pace.send_s or _ELECTION_LOOK_S
     beats = rng.randint(*_LONG_SENDS) if long else rng.randint(6, 8 if crowd else 24)
+    if long and mode != ALWAYS_ON and rng.random() < _LONGER_SHARE:
+        beats *= _LONGER_TIMES
     faults_end_s = round(rng.uniform(4, 20) + beats * beat_s)
     # A short epoch puts elections among the faults. A long one lets no election hide a failure.
     short_epoch_s = max(60, round(beat_s * rng.randint(12, 40)))
@@ -104,6 +127,8 @@ def draw_world(seed: int) -> World:
     )
     # Ticks wrap at the full period, and a forgotten time changes sign at half of it.
     edge_ms = rng.choice((TICKS_PERIOD, TICKS_PERIOD, TICKS_PERIOD // 2))
+    suits_a_broker = 0 < send_s <= _LONGEST_BROKER_SEND_S and not crowd
+    drift_ppm = rng.choice((0, 5000, 20000, 20000))
     return World(
         seed=seed,
         shape=shape,
@@ -111,11 +136,15 @@ def draw_world(seed: int) -> World:
         layout=layout,
         settings=settings,
         micropython_version=rng.choice(MICROPYTHON_VERSIONS),
-        drift_ppm=rng.choice((0, 5000, 20000, 20000)),
+        drift_ppm=drift_ppm,
         start_ticks_ms=rng.choice((0, edge_ms - rng.randint(1, 1000 * faults_end_s))),
-        start_spread_s=rng.choice((0, 0, 2, faults_end_s // 2)),
+        start_spread_s=rng.choice((0, 0, 2, min(faults_end_s // 2, 86400))),
         text_bytes=rng.choice((12, 60) if long else (0, 0, 0, 12, 60)),
         faults_end_s=faults_end_s,
+        radio="shadowing" if period_s and not crowd and rng.random() < _SHADOWING_SHARE else "disk",
+        clock_noise_ppm=rng.choice((None, None, 1500)) if drift_ppm else None,
+        lasting_loss=rng.choice((0, 0, 0.1, 0.1, 0.3)),
+        has_broker=suits_a_broker and rng.random() < _BROKER_SHARE,
     )
 
 

@@ -9,6 +9,7 @@ CLOUD_DEGREES = 3
 CLOUD_S = 600  # a board takes this long to cool under a cloud, and to warm again
 
 _DAY_S = 86400
+_SUDDEN_S = 1e-3
 _TURNS_A_DAY = _DAY_S // CLOUD_S
 _CLOUDY_SHARE = 0.25
 _UNDER_SITE_SKY = 0.7  # of a board's turns; two boards' clouds then correlate by about a half
@@ -25,6 +26,15 @@ def _phase_of_day(seed: int) -> float:
     return random.Random(f"day {seed}").uniform(0, math.tau)
 
 
+def _mean_ramp(start: float, length: float) -> float:
+    """The mean, over this stretch, of a value that rises from 0 at 0 to 1 at 1."""
+
+    def area(x: float) -> float:
+        return max(0.0, x) ** 2 / 2 if x < 1 else x - 0.5
+
+    return (area(start + length) - area(start)) / length if length else min(max(start, 0.0), 1.0)
+
+
 class Weather:
     """The day is the same for a whole site. Sun or cloud is drawn anew for each `CLOUD_S`."""
 
@@ -33,10 +43,17 @@ class Weather:
         self._index = index
         self._phase = _phase_of_day(seed)
         self._days: dict[int, bytes] = {}
+        self._warmings: list[tuple[float, float, float]] = []
+
+    def warm(self, start_s: float, seconds: float, degrees: float) -> None:
+        """On top of the weather, steadily over these seconds, and for good."""
+        self._warmings.append((start_s, max(seconds, _SUDDEN_S), degrees))
 
     def degrees(self, start_s: float, seconds: float = 0.0) -> float:
         """The mean over these seconds."""
         daily = DAILY_SWING_DEGREES / 2 * self.daily(start_s, seconds)
+        for began_s, rise_s, degrees in self._warmings:
+            daily += degrees * _mean_ramp((start_s - began_s) / rise_s, seconds / rise_s)
         return daily - CLOUD_DEGREES * self._mean_shade(start_s / CLOUD_S, seconds / CLOUD_S)
 
     def daily(self, start_s: float, seconds: float = 0.0) -> float:

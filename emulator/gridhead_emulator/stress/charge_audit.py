@@ -1,0 +1,97 @@
+"""Holds each battery node to a multiple of its usual charge. docs/stress.md states the rule."""
+
+from collections import Counter, deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from gridhead.protocol.collection.tuning import SHORTEST_SLEEPING_CYCLE_S
+from gridhead_emulator.network import Network
+from gridhead_emulator.nodes.device import Device
+from gridhead_emulator.stress.breach import Alarm
+
+ATTACHED_MULTIPLE, ATTACHED_CYCLES = 10, 8
+CUT_OFF_MULTIPLE, CUT_OFF_CYCLES = 40, 32
+_CYCLES_TO_SETTLE = 3  # a node that has found its way back listens through one for others
+# The radio's time in a calm cycle: for the node itself, and for each node behind it.
+_OWN_S, _BEHIND_S = 0.15, 0.04
+_BOOT_S = 0.3
+
+
+class _Look(NamedTuple):
+    time_s: float
+    used_mc: float
+
+
+class ChargeAudit:
+    def __init__(self, network: Network, alarm: Alarm, is_sick: Callable[[Device], bool]) -> None:
+        """`is_sick`: a fault is at work in the node itself, or its owner has sent an update."""
+        self.worst = {"attached": 0.0, "cut off": 0.0}
+        self._network = network
+        self._alarm = alarm
+        self._is_sick = is_sick
+        sleeps = network.settings.period_s and network.settings.cycle_s >= SHORTEST_SLEEPING_CYCLE_S
+        self._devices = [d for d in network.devices if sleeps and not d.board.meter.mains]
+        self._looks = {device.index: deque[_Look]() for device in self._devices}
+        self._restarts: Counter[int] = Counter()
+        self._behind: Counter[int] = Counter()  # the most that each has had
+        self._parents: dict[int, int | None] = {}
+        network.on_change(self._note_change)
+
+    def check(self) -> None:
+        """Call once a cycle."""
+        self._behind |= self._count_behind()
+        for device in self._devices:
+            looks, meter = self._looks[device.index], device.board.meter
+            restarts = device.resets.total() - device.resets["deep sleep"]
+            is_well = device.alive and device.firmware and not self._is_sick(device)
+            if not is_well or restarts != self._restarts[device.index]:
+                self._restarts[device.index] = restarts
+                looks.clear()
+                continue
+            charges = meter.charge_by_use_mc(self._network.now_s)
+            looks.append(_Look(self._network.now_s, sum(charges.values()) - charges["elections"]))
+            if device.parent:
+                self._judge(device, "attached", ATTACHED_CYCLES, ATTACHED_MULTIPLE)
+            else:
+                self._judge(device, "cut off", CUT_OFF_CYCLES, CUT_OFF_MULTIPLE)
+
+    def usual_ma(self, device: Device) -> float:
+        profile, settings = self._network.profile, self._network.settings
+        radio_s = _OWN_S + _BEHIND_S * self._behind[device.index]
+        cycle_mc = radio_s * profile.listen_ma
+        if device.resets["deep sleep"]:
+            wakes = max(1, settings.cycle_s / settings.period_s)
+            cycle_mc += wakes * (profile.wake_mc + _BOOT_S * profile.cpu_ma)
+        return cycle_mc / settings.cycle_s + profile.light_sleep_ua / 1000
+
+    def _judge(self, device: Device, state: str, cycles: int, most: int) -> None:
+        looks = self._looks[device.index]
+        if len(looks) <= cycles + _CYCLES_TO_SETTLE:
+            return
+        first, last = looks[-1 - cycles], looks[-1]
+        looks.popleft()
+        mean_ma = (last.used_mc - first.used_mc) / (last.time_s - first.time_s)
+        multiple = mean_ma / self.usual_ma(device)
+        self.worst[state] = max(self.worst[state], multiple)
+        if multiple > most:
+            self._alarm(
+                "charge",
+                f"node {device.id}, {state}, drew {mean_ma:.1f} mA over {cycles} cycles, "
+                f"which is {multiple:.0f} times its usual current",
+            )
+
+    def _note_change(
+        self, time_s: float, index: int, head: Any, parent: int | None, *_: Any
+    ) -> None:
+        if index in self._looks and (parent is None) != (self._parents.get(index) is None):
+            self._looks[index].clear()
+        self._parents[index] = parent
+
+    def _count_behind(self) -> Counter[int]:
+        counts: Counter[int] = Counter()
+        for index in self._parents:
+            path = [index]
+            while (parent := self._parents.get(path[-1])) is not None and parent not in path:
+                path.append(parent)
+            counts.update(path[1:])
+        return counts

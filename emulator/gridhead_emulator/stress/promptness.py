@@ -1,0 +1,68 @@
+"""A node that still has its place in the tree needs no search, and must deliver again at once."""
+
+from gridhead_emulator.network import Network
+from gridhead_emulator.nodes.device import Device
+from gridhead_emulator.stress.reading_audit import ReadingAudit
+from gridhead_emulator.stress.world import World
+from gridhead_emulator.world.topology import Topology
+
+_ELECTION_S = 45  # one may fall due just then
+_CYCLES, _CYCLES_A_HOP = 4, 1
+
+
+class Promptness:
+    """Made at the moment when the faults stop."""
+
+    def __init__(
+        self,
+        world: World,
+        network: Network,
+        readings: ReadingAudit,
+        topology: Topology,
+        uplink_s: float,
+    ) -> None:
+        self.most_used = 0.0  # of a node's time
+        self._network = network
+        self._readings = readings
+        self._topology = topology
+        self._began_s = network.now_s
+        self._limits_s = {
+            device.index: (_ELECTION_S + uplink_s + world.settings.period_s)
+            + (_CYCLES + _CYCLES_A_HOP * hops) * world.cycle_s * world.tries
+            for device in network.devices
+            if (hops := self._hops_in_place(device)) is not None
+        }
+
+    def complaint(self) -> str | None:
+        waited_s = self._network.now_s - self._began_s
+        for index, limit_s in list(self._limits_s.items()):
+            heard_s = self._readings.heard_s[index] - self._began_s
+            if heard_s > 0:
+                self.most_used = max(self.most_used, heard_s / self._limits_s.pop(index))
+            elif waited_s > limit_s:
+                return f"node {index + 1} kept its place, yet delivered nothing in {limit_s:g} s"
+        return None
+
+    def _hops_in_place(self, device: Device) -> int | None:
+        """None unless each node up to a gateway works, and has just been answered by the next.
+
+        A gateway's children need no answer, since it always listens.
+        """
+        devices, internet = self._network.devices, self._network.internet
+        channel = internet.router.channel if internet else self._network.settings.channel
+        for hops in range(len(devices)):
+            board, node = device.board, device.firmware
+            if not (device.alive and node) or board.espnow.driver.starved or board.wifi_starved:
+                return None
+            route, reboots = node.parts.collector.route, node.parts.duties.reboot_at_cycle
+            if reboots or route.channel != channel:
+                return None
+            if node.config.gateway:
+                return hops
+            parent = devices[route.parent - 1]
+            is_in_step = not route.missed or parent.id in self._network.settings.gateways
+            is_near = self._topology.neighbours(device.index, parent.index)
+            if not (route.parent and is_in_step and is_near):
+                return None
+            device = parent
+        return None
