@@ -142,7 +142,9 @@ class Collector:
         return not (is_waiting and self.upstream.is_awaiting_time(now))
 
     def in_round(self) -> bool:
-        return self.upstream.calling or self._booked
+        """Deep sleep would now break a call off, or drop records that are about to go up."""
+        is_gathering = self.children.pending and len(self.stream.queue) > 0
+        return self.upstream.calling or self._booked or is_gathering and self.route.is_live()
 
     def channel(self) -> int:
         """Children that have not heard of a move are met once more on the old one."""

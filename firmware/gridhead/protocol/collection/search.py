@@ -250,6 +250,10 @@ class Search:
     def _ask(self, agenda: "Agenda", now: int) -> None:
         route = self._route
         if self._active and self._may_sweep():
+            if self._upstream.calling and self.channel != route.channel:
+                # The call has the radio at home, so this channel's turn begins after it.
+                self._seek_at = add(now, _ASK_AGAIN_MS)
+                self._hop_at = add(self._seek_at, _DWELL_MS)
             if diff(self._hop_at, now) <= 0:
                 self.channel = self.channel % _CHANNELS + 1
                 at_home = self.channel == route.channel
