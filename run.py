@@ -49,14 +49,17 @@ def prepare(requirement: str) -> None:
     installed = STAMP.read_text().split() if STAMP.exists() and PYTHON.exists() else []
     if f"{project}:{requirement}" in installed or f"{project}:.[test]" in installed:
         return
-    print("Setting up .venv; this takes a minute or two, once.", file=sys.stderr)
+    print("Setting up .venv; this takes about a minute, once.", file=sys.stderr)
     if not PYTHON.exists() or _quietly([PYTHON, "-m", "pip", "--version"]).returncode:
         _step(
             [sys.executable, "-m", "venv", "--clear", VENV],
             "could not make .venv; on Debian or Ubuntu, install python3-venv",
         )
+    options = ["-q", "--disable-pip-version-check"]
+    if not sys.dont_write_bytecode:  # Python will then compile only the modules that are used
+        options.append("--no-compile")
     _step(
-        [PYTHON, "-m", "pip", "install", "-q", "--disable-pip-version-check", "-e", requirement],
+        [PYTHON, "-m", "pip", "install", *options, "-e", requirement],
         "pip could not install the dependencies; check the network, then run this again",
     )
     STAMP.write_text(f"{project}:{requirement}\n")

@@ -1,5 +1,6 @@
 """For CI: `--no-skips`, the number of workers, and keeping the measurement of coverage cheap."""
 
+import gc
 import os
 
 import pytest
@@ -31,6 +32,10 @@ def pytest_collection_modifyitems(config, items):
         for item in items:
             if not item.nodeid.startswith(_TRACED):
                 item.add_marker(pytest.mark.no_cover)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would walk through all the tests and libraries
 
 
 @pytest.hookimpl(wrapper=True)

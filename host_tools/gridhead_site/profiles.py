@@ -20,7 +20,8 @@ MAX_NOISE_PPM = 20_000
 CHIPS = ("esp32", "esp32c3", "esp32c6", "esp32s3")
 BATTERY_KEYS = ("wired", "pin", "divider", "curve")
 
-_MIN_DEEP_SLEEP_S = 90  # a shorter sleep does not repay a reboot's risk of missing the schedule
+_MIN_DEEP_SLEEP_S = 45  # a shorter sleep does not repay a reboot's risk of missing the schedule
+LOADING_S = 0.25  # of the firmware, after the chip's own wake
 _MAX_COUNTED_MAH = 250_000  # in millicoulombs, this is still a small int on a board
 _USUAL_FRAME_MS = 1.3
 _FIGURES = {
@@ -149,9 +150,10 @@ def _is_curve(curve: Any) -> bool:
 def _break_even_s(figures: Mapping[str, float]) -> int:
     """The sleep over which deep sleep saves more charge than its reboot takes."""
     saved_ma = (figures["light_sleep_ua"] - figures["deep_sleep_ua"]) / 1000
-    if saved_ma * MAX_PERIOD_S <= figures["wake_mc"]:
+    reboot_mc = figures["wake_mc"] + LOADING_S * figures["cpu_ma"]
+    if saved_ma * MAX_PERIOD_S <= reboot_mc:
         return 0
-    return max(_MIN_DEEP_SLEEP_S, math.ceil(figures["wake_mc"] / saved_ma))
+    return max(_MIN_DEEP_SLEEP_S, math.ceil(reboot_mc / saved_ma))
 
 
 def _locate(name: str) -> Path:

@@ -44,7 +44,7 @@ def test_a_users_profile_changes_its_base(tmp_path):
     assert (profile.name, profile.chip, profile.listen_ma) == ("mine", "esp32c3", 84)
     assert (profile.battery["pin"], profile.battery["divider_x1000"]) == (2, 2000)
     assert "light_sleep_ua" not in profile.sources
-    assert profile.deep_sleep_above_s == 265  # 26.5 mC over the 0.1 mA that it saves
+    assert profile.deep_sleep_above_s == 333  # 33.25 mC over the 0.1 mA that it saves
 
 
 def test_deep_sleep_is_off_where_it_saves_nothing(tmp_path):

@@ -8,13 +8,15 @@ from gridhead.protocol.collection.tuning import SHORTEST_SLEEPING_CYCLE_S
 from gridhead_emulator.network import Network
 from gridhead_emulator.nodes.device import Device
 from gridhead_emulator.stress.breach import Alarm
+from gridhead_site.profiles import LOADING_S
 
-ATTACHED_MULTIPLE, ATTACHED_CYCLES = 10, 8
-CUT_OFF_MULTIPLE, CUT_OFF_CYCLES = 40, 32
+MOST_MULTIPLE = 10
+_ATTACHED_CYCLES = 8
+_CUT_OFF_CYCLES, _SEARCHED_CYCLES = 32, 4  # a lost node may listen through so many of those
+_FORCED_RESETS = ("rebooted", "power cut", "watchdog")
 _CYCLES_TO_SETTLE = 3  # a node that has found its way back listens through one for others
-# The radio's time in a calm cycle: for the node itself, and for each node behind it.
-_OWN_S, _BEHIND_S = 0.15, 0.04
-_BOOT_S = 0.3
+# The radio's time in a calm cycle: for the node, for its clock, and for each node behind it.
+_OWN_S, _GUARD_SHARE, _BEHIND_S = 0.15, 0.001, 0.04
 
 
 class _Look(NamedTuple):
@@ -42,7 +44,7 @@ class ChargeAudit:
         self._behind |= self._count_behind()
         for device in self._devices:
             looks, meter = self._looks[device.index], device.board.meter
-            restarts = device.resets.total() - device.resets["deep sleep"]
+            restarts = sum(device.resets[why] for why in _FORCED_RESETS)
             is_well = device.alive and device.firmware and not self._is_sick(device)
             if not is_well or restarts != self._restarts[device.index]:
                 self._restarts[device.index] = restarts
@@ -51,33 +53,35 @@ class ChargeAudit:
             charges = meter.charge_by_use_mc(self._network.now_s)
             looks.append(_Look(self._network.now_s, sum(charges.values()) - charges["elections"]))
             if device.parent:
-                self._judge(device, "attached", ATTACHED_CYCLES, ATTACHED_MULTIPLE)
+                self._judge(device, "attached", _ATTACHED_CYCLES, 0)
             else:
-                self._judge(device, "cut off", CUT_OFF_CYCLES, CUT_OFF_MULTIPLE)
+                self._judge(device, "cut off", _CUT_OFF_CYCLES, _SEARCHED_CYCLES)
 
-    def usual_ma(self, device: Device) -> float:
+    def _usual_ma(self, device: Device) -> float:
         profile, settings = self._network.profile, self._network.settings
-        radio_s = _OWN_S + _BEHIND_S * self._behind[device.index]
-        cycle_mc = radio_s * profile.listen_ma
+        radio_s = _OWN_S + _GUARD_SHARE * settings.cycle_s + _BEHIND_S * self._behind[device.index]
+        cycle_mc, sleep_ua = radio_s * profile.listen_ma, profile.light_sleep_ua
         if device.resets["deep sleep"]:
             wakes = max(1, settings.cycle_s / settings.period_s)
-            cycle_mc += wakes * (profile.wake_mc + _BOOT_S * profile.cpu_ma)
-        return cycle_mc / settings.cycle_s + profile.light_sleep_ua / 1000
+            cycle_mc += wakes * (profile.wake_mc + LOADING_S * profile.cpu_ma)
+            sleep_ua = profile.deep_sleep_ua
+        return cycle_mc / settings.cycle_s + sleep_ua / 1000
 
-    def _judge(self, device: Device, state: str, cycles: int, most: int) -> None:
+    def _judge(self, device: Device, state: str, cycles: int, searched: int) -> None:
         looks = self._looks[device.index]
         if len(looks) <= cycles + _CYCLES_TO_SETTLE:
             return
         first, last = looks[-1 - cycles], looks[-1]
         looks.popleft()
         mean_ma = (last.used_mc - first.used_mc) / (last.time_s - first.time_s)
-        multiple = mean_ma / self.usual_ma(device)
+        searching_ma = self._network.profile.listen_ma * searched / cycles
+        multiple = (mean_ma - searching_ma) / self._usual_ma(device)
         self.worst[state] = max(self.worst[state], multiple)
-        if multiple > most:
+        if multiple > MOST_MULTIPLE:
             self._alarm(
                 "charge",
                 f"node {device.id}, {state}, drew {mean_ma:.1f} mA over {cycles} cycles, "
-                f"which is {multiple:.0f} times its usual current",
+                f"which is {multiple:.0f} times its usual current beyond any searches",
             )
 
     def _note_change(

@@ -87,6 +87,9 @@ class Recovery:
             uplink_s = _UPLINK_S * world.has_broker
             self.promptness = Promptness(world, network, readings, self._good_links, uplink_s)
         self._began_s = network.now_s
+        self._may_spoil_a_trial = world.tries > 1 or any(
+            d.board.espnow.driver.starved or d.board.wifi_starved for d in network.devices
+        )
         self._sound_since_s: float | None = None
         self._sound_looks = 0
         self.limit_s = self._limit_s()
@@ -102,6 +105,8 @@ class Recovery:
     def look(self) -> None:
         """Call once a cycle. Sets `took_s` once all has been well for several looks in a row."""
         now_s = self._network.now_s
+        if self._updates and self._may_spoil_a_trial:
+            self._updates.repeat_if_undone()
         if self._world.radio != "disk":
             self._connected &= self._good_links.reachable(self._gateways, self._alive)
         complaint = self._find_complaint()

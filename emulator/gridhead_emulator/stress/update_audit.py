@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from gridhead.config import CONFIG_FILE
-from gridhead.protocol.update.news import RUNNING
+from gridhead.protocol.update.news import RUNNING, UNDONE
 from gridhead_emulator.network import Network
 from gridhead_emulator.owner import Owner
 from gridhead_emulator.stress.breach import Alarm
@@ -21,6 +21,7 @@ class UpdateAudit:
         self._network = network
         self._alarm = alarm
         self._version = 0
+        self._has_repeated = False
         self._owner = Owner(network, _code(0))
         network.on_boot(self._check_files)
 
@@ -36,6 +37,14 @@ class UpdateAudit:
     def send_again(self) -> None:
         """As an owner does whose nodes have not all confirmed."""
         self._owner.send(self._owner.make(), insists=True)
+
+    def repeat_if_undone(self) -> None:
+        """Once: a driver that was still stuck, or loss, may have spoilt a node's trial."""
+        news = [d.firmware.parts.collector.news for d in self._network.devices if d.firmware]
+        is_undone = (self._owner.sequence, UNDONE) in [(n.sequence, n.stage) for n in news]
+        if is_undone and not self._has_repeated:
+            self._has_repeated = True
+            self.send_again()
 
     def laggard(self, indices: Iterable[int]) -> str | None:
         """Of these nodes, one that does not run the last update."""

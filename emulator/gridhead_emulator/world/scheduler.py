@@ -1,11 +1,14 @@
 """Virtual time: a queue of things to do, in seconds from the start of the run."""
 
+import gc
 from collections import deque
 from collections.abc import Callable
 from heapq import heappop, heappush
 from itertools import count
 
 Action = Callable[[], object]
+
+_ALLOCATIONS_A_COLLECTION = 50_000  # Python's usual 700 costs a run about a tenth of its time
 
 
 class Scheduler:
@@ -22,6 +25,15 @@ class Scheduler:
         heappush(self._queue, (time_s, next(self._order), action))
 
     def run_until(self, time_s: float) -> None:
+        usual = gc.get_threshold()
+        if usual[0]:
+            gc.set_threshold(max(usual[0], _ALLOCATIONS_A_COLLECTION))
+        try:
+            self._run_until(time_s)
+        finally:
+            gc.set_threshold(*usual)
+
+    def _run_until(self, time_s: float) -> None:
         self._until = time_s
         queue, soon = self._queue, self._soon
         while True:

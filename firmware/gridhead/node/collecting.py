@@ -145,7 +145,7 @@ class Attached(Collecting):
             if self._scout:
                 self._scout.compare(sender, frame, now)
         elif sender != self._route.parent and collector.has_room_for(sender):
-            asked = frame[4] << 8 | frame[5] == self._link.number
+            asked = self._link.is_addressee(frame)
             if asked or self._config.gateway or collector.offers.is_my_turn():
                 collector.offers.ask(sender, now)
                 collector.linger(tuning.LINGER_MS, now)

@@ -87,7 +87,7 @@ class CutOff(Collecting):
         link, collector = self._link, self._collector
         if frame[1] == MOVED and self._knocked_in != collector.cycles:
             self._knocked_in, self._knocks = collector.cycles, 0
-        is_mine = frame[4] << 8 | frame[5] == link.number
+        is_mine = link.is_addressee(frame)
         if frame[1] == MOVED and self._knocks < _MAX_KNOCKS:
             is_at_home = frame[HEADER_BYTES] in (0, self._route.channel)
             if not (is_at_home and link.is_authentic(frame)):

@@ -37,7 +37,7 @@ class Updates:
             phase.hear_forwarder(frame, now)
         elif phase.number == phases.ATTACHED:
             listens = frame[1] == WANT and self._news.sequence and not parts.schedule.sleeps
-            if self.updater or listens and frame[4] << 8 | frame[5] == parts.link.number:
+            if self.updater or listens and parts.link.is_addressee(frame):
                 self._loaded().hear(frame, now)
 
     def _has_work(self) -> bool:

@@ -158,6 +158,10 @@ class Link:
         """Ask the sender of an authentic frame to prove that it is live."""
         self.send(CHALLENGE, stamp_of(frame) + b"\1", sender)
 
+    def is_addressee(self, frame: bytes) -> bool:
+        """Whether a frame with a whole header is for this node alone."""
+        return frame[4] << 8 | frame[5] == self.number
+
     def is_authentic(self, frame: bytes) -> bool:
         """For a frame that is long enough to hold a tag."""
         return self._digest(memoryview(frame)[:-TAG_BYTES]).startswith(frame[-TAG_BYTES:])

@@ -8,11 +8,9 @@ import math
 from gridhead.protocol.collection.search import cycles_to_next_search
 from gridhead.protocol.collection.tuning import SHORTEST_SLEEPING_CYCLE_S
 from gridhead_emulator import Settings
-from gridhead_site.profiles import Profile
+from gridhead_site.profiles import LOADING_S, Profile
 from gridhead_tools.planning.design import SensorLoad
 from gridhead_tools.solvers.connected.mixture import Draw
-
-_LOADING_S = 0.25  # the firmware's files, after a wake from deep sleep
 
 # The rest are seconds with the radio on.
 _ELECTION_S = 9
@@ -36,7 +34,7 @@ def attached_draw(profile: Profile, settings: Settings, sensors: SensorLoad) -> 
     resting_ma, early_share = profile.light_sleep_ua / 1000, _EARLY_SHARE_LIGHT
     deep_above_s = settings.deep_sleep_above_s or profile.deep_sleep_above_s
     if 0 < deep_above_s < (sleep_s := min(cycle_s, settings.period_s)):
-        wake_mc = profile.wake_mc + _LOADING_S * profile.cpu_ma
+        wake_mc = profile.wake_mc + LOADING_S * profile.cpu_ma
         resting_ma = profile.deep_sleep_ua / 1000 + wake_mc / sleep_s
         early_share = _EARLY_SHARE_DEEP
     radio_ma = profile.listen_ma / cycle_s  # for each second of radio in a cycle

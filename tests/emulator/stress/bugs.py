@@ -11,10 +11,13 @@ from gridhead.gateway.outbox import Outbox
 from gridhead.node import phases
 from gridhead.node.backlog import Backlog
 from gridhead.node.collecting import Attached
+from gridhead.node.power import Power
 from gridhead.node.update.forwarding import Forwarder
+from gridhead.protocol.collection import wire
 from gridhead.protocol.collection.held import Held
 from gridhead.protocol.collection.search import Search
 from gridhead.protocol.collection.stream import Stream
+from gridhead.protocol.collection.upstream import Upstream
 from gridhead.protocol.election.handshake import Handshake
 from gridhead.protocol.link import Link
 from gridhead_emulator.stress import Fault, Trial, World
@@ -98,6 +101,18 @@ def _give_up_searching(step, search, agenda, now):
     return search.lost < 2 and step(search, agenda, now)
 
 
+def _search_without_rest(plan, search):
+    return 0, search._schedule.cycle_ms * 9 // 10
+
+
+def _ask_rarely(begin_cycle, upstream, now):
+    begin_cycle(upstream, now)
+    route = upstream._route
+    if route.heard & wire.OUTAGE and route.missed % 32:
+        upstream.hang_up()
+        route.miss_parent()
+
+
 def _skip_the_core(survey, store, name, size, first):
     return 1 if name == "gridhead.mpy" else survey(store, name, size, first)
 
@@ -131,6 +146,9 @@ _KEY_MISSED = Scenario(
     replace(LINE, faults_end_s=80),
     (Fault(14, "death", {"node": "3", "for_s": 65}), Fault(15, "update", {"change": "key"})),
 )
+_QUIET_LINE = replace(SLEEPING_LINE, faults_end_s=390, text_bytes=0)
+_LONG_OUTAGE = _one(_QUIET_LINE, 45, "gateway_death", node="1", for_s=345)
+_ALONE = _one(replace(_QUIET_LINE, faults_end_s=450), 50, "death", node="2", for_s=400)
 
 _RECOVERY = ("flow", "clustering", "backbone")
 
@@ -153,4 +171,7 @@ BUGS = [
     Bug("no ticket", ("update", *_RECOVERY), Forwarder, "hear", _nothing, _KEY_MISSED),
     Bug("core left as it was", ("update",), Store, "_survey", _skip_the_core, _UPDATE),
     Bug("search given up", _RECOVERY, Search, "step", _give_up_searching, _RELAY_AWAY),
+    Bug("gateway asked rarely", ("prompt",), Upstream, "begin_cycle", _ask_rarely, _LONG_OUTAGE),
+    Bug("radio left on", ("charge",), Power, "is_worth_a_nap", _nothing, Scenario(_QUIET_LINE)),
+    Bug("search never rests", ("charge",), Search, "_plan", _search_without_rest, _ALONE),
 ]

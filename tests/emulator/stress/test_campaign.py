@@ -1,11 +1,14 @@
 """The firmware survives a few dozen seeds, and the campaign catches it when it is broken."""
 
+from dataclasses import replace
+
 import pytest
 
 from gridhead_emulator.stress import Trial, draw_faults, draw_world, run_seed
 from gridhead_emulator.stress.plan import KINDS
 from gridhead_emulator.stress.world import MODES, SHAPES
 from tests.emulator.stress.bugs import BUGS
+from tests.emulator.stress.worlds import LINE, SLEEPING_LINE
 
 SEEDS = [seed for seed in range(70) if len(draw_world(seed).layout) <= 9]  # small ones are quick
 
@@ -27,6 +30,9 @@ def test_those_seeds_hold_every_fault_mode_and_shape():
     assert any(len(world.settings.gateways) > 1 for world in worlds)
     assert any(world.settings.max_members for world in worlds)
     assert any(world.settings.send_every_s for world in worlds)
+    for name in ("has_broker", "lasting_loss", "clock_noise_ppm"):
+        assert any(getattr(world, name) for world in worlds)
+    assert any(world.radio == "shadowing" for world in worlds)
     assert any(world.drift_ppm == 20000 for world in worlds)
     assert any(0 < 2**30 - world.start_ticks_ms < 1000 * world.faults_end_s for world in worlds)
 
@@ -45,6 +51,13 @@ def test_a_deliberate_bug_fails_the_campaign(bug):
         breach = bug.scenario.run().breach
     assert breach and breach.invariant in bug.invariants
     assert bug.scenario.run().breach is None
+
+
+@pytest.mark.parametrize(("period_s", "deep_above_s"), [(10, 0), (60, 0), (60, 600), (400, 0)])
+def test_the_usual_current_is_near_that_of_a_calm_site(period_s, deep_above_s):
+    settings = replace(LINE.settings, period_s=period_s, deep_sleep_above_s=deep_above_s)
+    world = replace(SLEEPING_LINE, settings=settings, faults_end_s=16 * period_s, text_bytes=0)
+    assert 0.25 < Trial(world, []).run().charge_attached < 1.5
 
 
 def test_a_seed_runs_alike_when_it_is_watched():

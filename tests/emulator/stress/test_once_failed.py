@@ -8,11 +8,11 @@ from gridhead_emulator import Layout, Network, Place, Settings
 from tests.firmware.update.sites import UpdatedSite
 
 
-def line(count, seed=0, sensors=None, **settings):
+def line(count, seed=0, sensors=None, noise_ppm=None, **settings):
     """Each node hears only the one before and the one after it."""
     layout = Layout([Place(str(n + 1), 90 * n, 0) for n in range(count)], 100)
     settings = Settings(**{"period_s": 60, "gateways": ("1",)} | settings)
-    return Network(layout, settings, seed=seed, sensors=sensors)
+    return Network(layout, settings, seed=seed, sensors=sensors, clock_noise_ppm=noise_ppm)
 
 
 def long_text():
@@ -59,6 +59,29 @@ def test_a_relay_that_never_sleeps_forwards_between_its_own_calls(seed):
     site.kill("3")
     site.update(channel=6).until_running("1", "2").revive("3")
     site.until_running(cycles=12)
+
+
+@pytest.mark.parametrize("channel", [12, 13, 1])
+def test_a_sweep_misses_no_channel_while_its_node_calls_the_gateway_at_home(channel):
+    layout = Layout([Place("1", 0, 0), Place("2", 90, 0)], 100)
+    settings = Settings(period_s=3, gateways=("1",), channel=11)
+    with Network(layout, settings, broker="embedded") as network:
+        network.run(40).kill("1")
+        network.run(30).internet.router.move(channel)
+        network.revive("1")
+        assert network.run(25).node("2").parent == 1
+
+
+def test_a_relay_does_not_sleep_deeply_on_the_records_that_it_is_gathering():
+    """It would drop them, and its whole branch would have to send everything again."""
+    network = line(10, period_s=400, deep_sleep_above_s=2, noise_ppm=1500).run(2000)
+
+    def sessions():
+        return [device.firmware.parts.stream.session for device in network.devices]
+
+    before = sessions()
+    network.run(2000)
+    assert sessions() == before
 
 
 def test_a_relay_that_never_sleeps_keeps_up_with_forty_leaves():

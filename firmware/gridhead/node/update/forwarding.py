@@ -76,7 +76,7 @@ class Forwarder:
         from gridhead.drivers.update.store import read_parcel
 
         parts, sender = self._parts, frame[2] << 8 | frame[3]
-        if self._tickets < _MAX_TICKETS and frame[4] << 8 | frame[5] == parts.link.number:
+        if self._tickets < _MAX_TICKETS and parts.link.is_addressee(frame):
             self._tickets += 1
             ticket = read_parcel(parts.board, 2 * sender) if sender else b""
             if 0 < len(ticket) <= MAX_PAYLOAD_BYTES:

@@ -84,7 +84,7 @@ class Updater:
                 self._forwarder.hear(frame, now)
             return
         # A sleeper stays up only for a child that has asked in a call, which no recording can do.
-        is_asked = frame[1] == WANT and frame[4] << 8 | frame[5] == parts.link.number
+        is_asked = frame[1] == WANT and parts.link.is_addressee(frame)
         if is_asked and not (self._session or parts.schedule.sleeps):
             self._begin_session(now)
         if self._session:
