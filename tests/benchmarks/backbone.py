@@ -173,7 +173,7 @@ CELLS = [
     *((turns, site, "1m", "3m") for site in (*PUBLIC, *RANDOM)),
     *((turns, site, "1h", "1d") for site in SMALL),
     *((unwired, site, "15m") for site in SMALL),
-    *((mixture, site, "15m") for site in SMALL[:2]),
+    *((mixture, site, "15m") for site in SMALL),
     (radio, "intel_lab", "measured"),
     *((radio, site, "shadowing") for site in ("cookfarm", "intel_lab", "random100")),
 ]

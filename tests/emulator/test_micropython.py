@@ -64,7 +64,7 @@ def test_a_syntax_error_names_file_and_line():
 
 def test_bytecode_holds_no_path_of_this_computer():
     bytecode = (micropython.compiled_firmware() / "gridhead.lib").read_bytes()
-    assert b"gridhead/doctor.py\0" in bytecode
+    assert b"gridhead.doctor\0" in bytecode
     assert os.fsencode(FIRMWARE_PACKAGE) not in bytecode
 
 

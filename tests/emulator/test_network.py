@@ -1,5 +1,7 @@
 """The whole emulator with the real firmware."""
 
+from dataclasses import replace
+
 import pytest
 
 from gridhead_emulator import Layout, Network, Place, Settings, UserError, random_layout
@@ -48,7 +50,8 @@ def test_readings_are_all_accounted_for_across_the_tick_wrap():
 
 
 def test_a_node_whose_receiver_goes_silent_resets_itself_and_loses_nothing():
-    network = Network(LAYOUT, COLLECTING).run("5m")
+    never_deeply = replace(COLLECTING, deep_sleep_above_s=3600)  # which would cure it too
+    network = Network(LAYOUT, never_deeply).run("5m")
     node = next(node for node in network.result().nodes if not node.gateway)
     network.faults.starve_receiver(node.id)
     readings = network.run("90m").result().readings

@@ -1,10 +1,11 @@
 """Holds each battery node to a multiple of its usual charge. docs/stress.md states the rule."""
 
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from gridhead.protocol.collection.tuning import SHORTEST_SLEEPING_CYCLE_S
+from gridhead.protocol.frames import DATA
 from gridhead_emulator.network import Network
 from gridhead_emulator.nodes.device import Device
 from gridhead_emulator.stress.breach import Alarm
@@ -17,6 +18,7 @@ _FORCED_RESETS = ("rebooted", "power cut", "watchdog")
 _CYCLES_TO_SETTLE = 3  # a node that has found its way back listens through one for others
 # The radio's time in a calm cycle: for the node, for its clock, and for each node behind it.
 _OWN_S, _GUARD_SHARE, _BEHIND_S = 0.15, 0.001, 0.04
+_FULL_FRAME_BYTES, _FULL_FRAME_S = 200, 0.05  # with all the retries of a poor link
 
 
 class _Look(NamedTuple):
@@ -37,7 +39,10 @@ class ChargeAudit:
         self._restarts: Counter[int] = Counter()
         self._behind: Counter[int] = Counter()  # the most that each has had
         self._parents: dict[int, int | None] = {}
+        self._carrying_mc: dict[int, float] = defaultdict(float)
         network.on_change(self._note_change)
+        if self._devices:
+            network.on_frame(self._note_frame)
 
     def check(self) -> None:
         """Call once a cycle."""
@@ -51,7 +56,8 @@ class ChargeAudit:
                 looks.clear()
                 continue
             charges = meter.charge_by_use_mc(self._network.now_s)
-            looks.append(_Look(self._network.now_s, sum(charges.values()) - charges["elections"]))
+            working_mc = charges["elections"] + self._carrying_mc[device.index]
+            looks.append(_Look(self._network.now_s, sum(charges.values()) - working_mc))
             if device.parent:
                 self._judge(device, "attached", _ATTACHED_CYCLES, 0)
             else:
@@ -83,6 +89,12 @@ class ChargeAudit:
                 f"node {device.id}, {state}, drew {mean_ma:.1f} mA over {cycles} cycles, "
                 f"which is {multiple:.0f} times its usual current beyond any searches",
             )
+
+    def _note_frame(self, time_s: float, sender: int, frame: bytes) -> None:
+        """Clearing a backlog is work, at both ends."""
+        if frame[1] == DATA and len(frame) > _FULL_FRAME_BYTES:
+            for index in (sender, int.from_bytes(frame[4:6]) - 1):
+                self._carrying_mc[index] += _FULL_FRAME_S * self._network.profile.listen_ma
 
     def _note_change(
         self, time_s: float, index: int, head: Any, parent: int | None, *_: Any

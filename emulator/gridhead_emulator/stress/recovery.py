@@ -20,6 +20,7 @@ _ELECTION_S = 30  # a boot, the longest election and the growth of a tree
 _NOTICE_CYCLES = 4
 _CYCLES_A_HOP = 2
 _SEARCH_GAP_CYCLES = (8, 64)  # the least, and the most until a quarter of the time lost is more
+_SEARCHES_OF_ALL_CHANNELS = 24
 _SEEK_GAP_S = 12  # of a node that never sleeps
 _SEARCH_OVERLAP_S = 1.5
 _OUTAGE_PROBE_CYCLES = 16
@@ -176,7 +177,10 @@ class Recovery:
         if self._world.mode == ALWAYS_ON:
             return _SEEK_GAP_S
         lost, (least, most) = math.ceil(lost_s / cycle_s), _SEARCH_GAP_CYCLES
-        cycles = max(least, min(lost, most), lost // 4) + 1
+        has_moved = any(fault.kind == "router_move" for fault in self._faults)
+        cycles = 1
+        for _ in range(_SEARCHES_OF_ALL_CHANNELS if has_moved else 1):
+            cycles += max(least, min(lost + cycles - 1, most), (lost + cycles - 1) // 4)
         if self._may_wait_for_a_gateway_in_vain():
             credit_ms = min(_OUTAGE_CREDIT_MS, 1000 * cycle_s // _OUTAGE_CREDIT_PARTS)
             cycles += _CYCLES_BEFORE_OUTAGE

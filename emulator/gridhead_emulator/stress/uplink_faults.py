@@ -45,8 +45,8 @@ class UplinkFaults:
 
     def starved_wifi(self, gateway: str) -> None:
         """Once it has been connected: a gateway that never was rightly waits an hour to reset."""
-        uplink = self._network.node(gateway).report().get("counters", {})
-        if uplink.get("connections"):
+        device = self._network.node(gateway)
+        if device.board.station.isconnected() and device.report()["counters"]["connections"]:
             self._network.faults.starve_wifi(gateway)
 
     def _set(self, name: str, value: object, for_s: float) -> None:

@@ -72,6 +72,17 @@ def test_a_sweep_misses_no_channel_while_its_node_calls_the_gateway_at_home(chan
         assert network.run(25).node("2").parent == 1
 
 
+@pytest.mark.parametrize(("channel", "cycles"), [(1, 14), (11, 40)])
+def test_a_newcomer_beside_a_leaf_finds_the_routers_new_channel(channel, cycles):
+    layout = Layout([Place(str(n + 1), 90 * n, 0) for n in range(3)], 100)
+    settings = Settings(period_s=10, gateways=("1",), channel=6)
+    with Network(layout, settings, broker="embedded") as network:
+        network.kill("3")
+        network.run(40).internet.router.move(channel)
+        network.run(40).revive("3")
+        assert network.run(10 * cycles).node("3").parent == 2
+
+
 def test_a_relay_does_not_sleep_deeply_on_the_records_that_it_is_gathering():
     """It would drop them, and its whole branch would have to send everything again."""
     network = line(10, period_s=400, deep_sleep_above_s=2, noise_ppm=1500).run(2000)

@@ -31,7 +31,7 @@ def test_the_schedule_survives_drift(drift_ppm):
 
 
 def test_a_node_stays_awake_nine_seconds_after_boot_however_quick_the_election():
-    site = Site(line(2), gateways=("1",), refine_rounds=0).run(0.1)
+    site = Site(line(2), gateways=("1",), refine_rounds=0, period_s=30).run(0.1)
     machine, slept_at = site.node("2").board.machine, []
     sleep = machine.lightsleep
     machine.lightsleep = lambda ms: slept_at.append(site.now_s) or sleep(ms)

@@ -41,7 +41,8 @@ _CHANNELS = const(13)
 _CHOICE_MS = const(80)  # and a third of an offer's cost: dear routes give cheap ones time
 _MAX_CHOICE_MS = const(500)
 _LINK_COST = const(1000000)
-_KEPT = ">IIIIB"
+_LIKELIEST_FIRST = (1, 6, 11, 13, 2, 3, 4, 5, 7, 8, 9, 10, 12)  # as a router's channel
+_KEPT = ">IIIIBBB"
 
 
 def cycles_to_next_search(lost: int) -> int:
@@ -75,16 +76,18 @@ class Search:
         self._credit_ms = _FIRST_CREDIT_MS
         self._whole_at = LONG_LOST if route.root else 0  # a newcomer has no slot to go by
         self._chances = self._gap_ms = self._home_ms = 0
+        self._wholes = 0  # searches through a whole cycle so far
+        self._away = 0  # the channel on which this search dwells, if not the node's own
         self._active = self._whole = self._swept = False
 
     def save(self) -> bytes:
         fields = (self.lost, self._slot_at, self._credit_ms, self._whole_at, self._chances)
-        return pack(_KEPT, *fields)
+        return pack(_KEPT, *(fields + (self._wholes, self._away)))
 
     def restore(self, kept: bytes) -> None:
-        self.lost, self._slot_at, self._credit_ms, self._whole_at, self._chances = unpack(
-            _KEPT, kept
-        )
+        fields = unpack(_KEPT, kept)
+        self.lost, self._slot_at, self._credit_ms, self._whole_at, self._chances = fields[:5]
+        self._wholes, self._away = fields[5:]
 
     def step(self, agenda: "Agenda", now: int) -> bool:
         """True once it is time to take the `best` offer."""
@@ -140,6 +143,7 @@ class Search:
         """On the site's new key or channel, just after its round."""
         self.channel = self._route.channel
         self._credit_ms, self._active, self._seek_at = _FIRST_CREDIT_MS, True, now
+        self._away = 0
         self._gap_ms, self._hop_at = _PROBE_GAP_MS, add(now, _HOME_MS)
         self._whole_at = min(self._whole_at, self.lost + _SECOND_CHANCES + 2)
         self.note_round(now)
@@ -226,8 +230,10 @@ class Search:
         self._home_ms = duration_ms
         if self._whole:
             self._whole_at = lost + cycles_to_next_search(lost)
-            if self._whole_at // LONG_LOST & 2:  # some try the other channels all along
-                self._home_ms = _HOME_MS
+            self._away = self._next_channel()
+        elif not self._chances:
+            self._away = 0
+        self.channel = self._away or self._route.channel
         if duration_ms > _PROBE_MS:
             self._credit_ms = max(0, self._credit_ms - duration_ms)
         # A newcomer has no slot to keep, and cannot know that its channel is the right one.
@@ -236,6 +242,14 @@ class Search:
         if self._schedule.sleeps or not lost:
             self._gap_ms = _PROBE_GAP_MS * self._route.crowding() ** 2
             self._seek_at = add(now, self._chance.below(self._gap_ms // 2))
+
+    def _next_channel(self) -> int:
+        """A sweep would miss a sleeper's one call, so every other whole cycle is spent away."""
+        turn, self._wholes = self._wholes, (self._wholes + 1) % (2 * _CHANNELS - 2)
+        if not (turn & 1 and self._sweeps and self._schedule.sleeps and self._may_sweep()):
+            return 0
+        others = [channel for channel in _LIKELIEST_FIRST if channel != self._route.channel]
+        return others[turn // 2]
 
     def _ask_overheard(self, agenda: "Agenda", now: int) -> None:
         if not self._overheard:
@@ -253,10 +267,10 @@ class Search:
             if self._upstream.calling and self.channel != route.channel:
                 # The call has the radio at home, so this channel's turn begins after it.
                 self._seek_at = add(now, _ASK_AGAIN_MS)
-                self._hop_at = add(self._seek_at, _DWELL_MS)
+                self._hop_at = later(self._hop_at, add(self._seek_at, _DWELL_MS))
             if diff(self._hop_at, now) <= 0:
                 self.channel = self.channel % _CHANNELS + 1
-                at_home = self.channel == route.channel
+                at_home = self.channel == (self._away or route.channel)
                 left_ms = diff(self._until, now)
                 self._hop_at = add(now, min(self._home_ms, left_ms) if at_home else _DWELL_MS)
                 self._swept = at_home and left_ms <= 0
