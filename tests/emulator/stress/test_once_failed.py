@@ -83,6 +83,14 @@ def test_a_newcomer_beside_a_leaf_finds_the_routers_new_channel(channel, cycles)
         assert network.run(10 * cycles).node("3").parent == 2
 
 
+def test_a_parent_gives_up_a_child_that_was_allowed_longer_than_a_cycle_to_come():
+    """As in a crowd, after an election."""
+    network = line(2, period_s=10).run(45)
+    parts = network.node("2").firmware.parts
+    parts.collector.children.expect([9], 15000, 5, parts.clock.now())
+    assert network.run(60).node("2").firmware.parts.collector.children.table == []
+
+
 def test_a_relay_does_not_sleep_deeply_on_the_records_that_it_is_gathering():
     """It would drop them, and its whole branch would have to send everything again."""
     network = line(10, period_s=400, deep_sleep_above_s=2, noise_ppm=1500).run(2000)

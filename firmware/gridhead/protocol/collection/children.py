@@ -203,7 +203,9 @@ class Children:
             if diff(end, now) > 0:
                 return child.return_at, end
             child.return_ms = 0
-        end = add(later(child.slot_at, self._opened_at), child.allowance_ms)
+        # Not each later cycle's window too, or a long allowance would never run out.
+        delay_ms = max(0, min(diff(self._opened_at, child.slot_at), cycle_ms))
+        end = add(child.slot_at, delay_ms + child.allowance_ms)
         if diff(end, now) <= 0:
             child.missed = min(child.missed + 1, 0xFF)
             child.flags &= ~_UNTOLD

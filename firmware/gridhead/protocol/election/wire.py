@@ -1,4 +1,4 @@
-"""The election's two payloads. Integers are big-endian; docs/election.md explains each field.
+"""The election's two payloads. Integers are big-endian; docs/frames.md explains each field.
 
 HELLO, one a round
 0   2  opening cost
