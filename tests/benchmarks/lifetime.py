@@ -20,6 +20,7 @@ from tests.benchmarks.cells import (
 )
 
 SETUPS = (("esp32c3", "15m"), ("esp32", "15m"), ("esp32c3", "1m"), ("esp32c3", "1m/5m"))
+REAL_BOARDS = ("xiao-esp32c3", "firebeetle2-esp32e")
 LEAF_SCHEDULES = ("15m", "1m", "1m/5m")
 PLAIN_EPOCHS = 3
 # Commit 32cc0ed: the protocol of version 0.1.0 on this model of a board, in the order of SITES.
@@ -52,6 +53,7 @@ def plain(site, board, schedule):
 
 CELLS = [
     *((leaf, board, schedule) for board in profile_names() for schedule in LEAF_SCHEDULES),
+    *((life, "cookfarm", board, "15m") for board in REAL_BOARDS),
     *((life, site, *setup) for setup in SETUPS for site in SITES),
     *((plain, site, *SETUPS[1]) for site in SITES),
     *((plain, "cookfarm", *setup) for setup in (SETUPS[0], SETUPS[2])),

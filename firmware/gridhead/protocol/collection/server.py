@@ -115,7 +115,8 @@ class Server:
         usual_at = next_after(add(now, cycle_ms // 2), child.slot_at, cycle_ms)
         move_ms = diff(slot_at, usual_at)
         is_at_risk = route.quality(child.number) < tuning.GOOD_LINK and not child.flags & wire.FIRST
-        if is_at_risk and abs(move_ms) < cycle_ms // 4:
+        # A slot further off is not of this round: it dates from an election, or another schedule.
+        if is_at_risk and abs(move_ms) < min(cycle_ms // 4, 2 * tuning.SPREAD_MS):
             move_ms = max(-tuning.APPOINTMENT_MS, min(move_ms, tuning.APPOINTMENT_MS))
             slot_at = later(add(usual_at, move_ms), opens_at)
         child.slot_at = slot_at
