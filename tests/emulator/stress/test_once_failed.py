@@ -91,13 +91,14 @@ def test_a_parent_gives_up_a_child_that_was_allowed_longer_than_a_cycle_to_come(
     assert network.run(60).node("2").firmware.parts.collector.children.table == []
 
 
-def test_a_child_on_a_poor_link_calls_in_its_parents_round_after_an_election():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_child_on_a_poor_link_calls_in_its_parents_round_after_an_election(seed):
     """Or the parent would wake twice a cycle, and the child would search at the wrong time."""
     layout = Layout([Place(str(n + 1), 90 * n, 0) for n in range(3)], 100)
     shares = {("1", "2"): 1, ("2", "1"): 1, ("2", "3"): 0.5, ("3", "2"): 0.5}
     links = {pair: LinkQuality(share) for pair, share in shares.items()}
     settings = Settings(period_s=900, epoch_s=3600, gateways=("1",))
-    network = Network(layout, settings, links=links).run(4000)
+    network = Network(layout, settings, links=links, seed=seed).run(4000)
     called_s = {}
     network.on_frame(lambda time_s, index, frame: called_s.setdefault(index, time_s))
     network.run(900)
