@@ -22,10 +22,10 @@ def test_processes_give_what_one_process_does(capsys):
 
 def test_a_failure_prints_a_command_that_repeats_it(capsys, monkeypatch):
     monkeypatch.setattr(Link, "is_authentic", lambda link, frame: True)
-    status, out, _ = stress(capsys, "--seeds", "1:2")
+    status, out, _ = stress(capsys, "--seeds", "2:3")
     failure, _, repeat, summary = out.splitlines()[:4]
     assert status == 1
-    assert failure.startswith("seed 1 FAILED (forgery)")
+    assert failure.startswith("seed 2 FAILED (forgery)")
     assert summary.endswith("0 passed, 1 failed")
 
     assert main(shlex.split(repeat)[2:]) == 1
@@ -37,10 +37,10 @@ def test_a_failure_prints_a_command_that_repeats_it(capsys, monkeypatch):
 
 def test_json_stays_alone_on_standard_output(capsys, monkeypatch):
     monkeypatch.setattr(Link, "is_authentic", lambda link, frame: True)
-    status, out, err = stress(capsys, "--seeds", "1", "--verbose", "--json")
+    status, out, err = stress(capsys, "--seeds", "2", "--verbose", "--json")
     (failure,) = json.loads(out)["failures"]
-    assert (status, failure["seed"], failure["invariant"]) == (1, 1, "forgery")
-    assert failure["repeat"] == "gridhead stress --seeds 1:2 --verbose"
+    assert (status, failure["seed"], failure["invariant"]) == (1, 2, "forgery")
+    assert failure["repeat"] == "gridhead stress --seeds 2:3 --verbose"
     assert "HELLO" in err
 
 

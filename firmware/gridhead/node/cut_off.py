@@ -43,6 +43,7 @@ class CutOff(Collecting):
         if kept:
             self.search.restore(kept)
         self._began = now
+        self._was_long_lost = False  # as of the last frame, which may have brought a route
         self._parts = parts
         self._knocked_in, self._knocks = -1, 0  # a cycle, and how often
         collector.offers.cancel()
@@ -59,6 +60,8 @@ class CutOff(Collecting):
         if frame[1] == CLAIM and self.backbone:
             self.backbone.receive(sender, frame, now)
         else:
+            if not self._route.is_live():
+                self._was_long_lost = self._is_long_lost()
             super().receive(sender, frame, rssi, now)
 
     def step(self, agenda: "Agenda", now: int) -> int:
@@ -72,13 +75,12 @@ class CutOff(Collecting):
             return phases.ELECTION_DUE
         self._run_cycle(agenda, now)
         if route.is_live():
+            if self._was_long_lost:
+                self._collector.listen_for_the_lost(now)
             return phases.ROUTE_FOUND
         if search.step(agenda, now):
             assert search.best
-            # Those that it was lost with may have drifted anywhere in the cycle by now.
-            long_lost = search.lost >= (LONG_LOST if route.root else 1)
-            in_outage = route.heard & wire.OUTAGE != 0
-            self.choice = Choice(search.best[1], search.best[2], False, long_lost and not in_outage)
+            self.choice = Choice(search.best[1], search.best[2], False, self._is_long_lost())
             return phases.PARENT_CHOSEN
         return phases.BATTERY_FLAT if self._must_stop() else phases.NO_EVENT
 
@@ -98,6 +100,12 @@ class CutOff(Collecting):
         elif frame[1] == TICKET and is_mine and 0 < self._knocks <= _MAX_KNOCKS:
             self._knocks += 1
             self._take_ticket(frame[HEADER_BYTES:-TAG_BYTES], now)
+
+    def _is_long_lost(self) -> bool:
+        """Those that it was lost with may have drifted anywhere in the cycle by now."""
+        route = self._route
+        in_outage = route.heard & wire.OUTAGE != 0
+        return self.search.lost >= (LONG_LOST if route.root else 1) and not in_outage
 
     def _take_ticket(self, sealed: bytes, now: int) -> None:
         from gridhead.node.update.ticket import follow_ticket

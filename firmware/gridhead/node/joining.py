@@ -15,7 +15,6 @@ _AFTER_ELECTION_MS = const(6000)  # the parent may be waiting for its own
 _AFTER_SEARCH_MS = const(500)
 _GAP_MS = const(60)  # between calls after an election, when all the neighbours call too
 _GAP_A_NEIGHBOUR_MS = const(10)
-_PROBES_MS = const(2000)
 
 
 class Choice:
@@ -81,5 +80,5 @@ class Joining(Collecting):
         if not choice.elected and (self._was_newcomer or choice.long_lost):
             self._reporter.wants_election = True
         if choice.long_lost or moved and self._was_newcomer:
-            collector.listen(collector.schedule.cycle_ms + _PROBES_MS, now)
+            collector.listen_for_the_lost(now)
         self._duties.report(now)

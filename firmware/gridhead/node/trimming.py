@@ -57,7 +57,7 @@ def never_on_a_gateway(node: "Any") -> list:
         (up, (up.call_again, up.is_due, up.is_in_vain, up.send, up.book, up.round_trip_ms)),
         (up, (up.answered, up._allowance_ms, up._is_aloud, up._plan_retry)),
         (collector, (collector.join, collector.go_back_to, collector.resume_without_route)),
-        (collector, (collector.take_answer, collector.listen, collector._give_up)),
+        (collector, (collector.take_answer, collector.listen_for_the_lost, collector._give_up)),
         (collector, (collector._needs_ms, collector._is_busy, collector._plan_return)),
         (collector, (collector._was_just_answered, collector._ready_in_ms)),
         (Drift, (Drift.doubt_ms, Drift.hear, Drift.coast, Drift._learn)),

@@ -125,3 +125,29 @@ def test_a_relay_that_never_sleeps_keeps_up_with_forty_leaves():
     network = Network(layout, settings, sensors=lambda: {"t": "x" * 60}).run(70)
     taken, delivered = network.reading_counts()
     assert taken - delivered < 10 * len(layout)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_node_whose_old_parent_brings_the_route_back_listens_for_the_lost(seed):
+    network = line(5, seed).run(300)
+    network.partition(["3", "4", "5"])
+    network.run(240).kill("5")
+    network.run(630).revive("5")
+    network.partition(["5"])  # so it has no part in the branch's schedule
+    network.run(40 * 60).heal()
+    while not network.node("4").parent:
+        network.run(10)
+    assert network.run(130).node("5").parent == 4
+
+
+@pytest.mark.parametrize("cycles", range(27, 30))
+def test_one_lost_answer_in_an_outage_starts_no_search_through_a_whole_cycle(cycles):
+    network = line(3, period_s=900).run(2000)
+    network.kill("1")
+    network.run(cycles * 900)
+    meter = network.node("3").board.meter
+    before_mc = meter.charge_mc(network.now_s)
+    usual_mc = meter.charge_mc(network.run(3 * 900).now_s) - before_mc
+    network.partition(["3"])
+    network.run(900).heal()
+    assert meter.charge_mc(network.run(2 * 900).now_s) - before_mc < 20 * usual_mc

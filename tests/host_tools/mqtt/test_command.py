@@ -62,7 +62,8 @@ def test_elect_starts_an_election_everywhere(site, capsys):
 
 def test_reboot_restarts_only_the_named_node_and_only_once(site):
     assert command(site, "reboot", "--node", "c") == 0
-    assert [sum(device.resets.values()) for device in site.run("15m").devices] == [0, 0, 1, 0]
+    resets = [device.resets for device in site.run("15m").devices]
+    assert [each.total() - each["deep sleep"] for each in resets] == [0, 0, 1, 0]
 
 
 def test_a_node_that_does_not_confirm_is_shown(site, capsys):

@@ -33,6 +33,7 @@ _STILL_AWAKE_MS = const(25)  # after its answer, a parent may well take one more
 _MAX_STALE = const(4)  # cycles without a new wave, which only a loop explains
 _ROOM_IN_MS = const(60)
 _PROMPT_ANSWERS = const(2)
+_PROBES_MS = const(2000)
 
 
 class Collector:
@@ -155,9 +156,9 @@ class Collector:
     def linger(self, duration_ms: int, now: int) -> None:
         self._linger_until = later(self._linger_until, add(now, duration_ms))
 
-    def listen(self, duration_ms: int, now: int) -> None:
-        """For lost neighbours, which ask once a cycle."""
-        self._listen_until = add(now, duration_ms)
+    def listen_for_the_lost(self, now: int) -> None:
+        """Each lost neighbour asks once a cycle."""
+        self._listen_until = add(now, self.schedule.cycle_ms + _PROBES_MS)
 
     def step(self, agenda: "Agenda", offer_cost: "Callable[[], int]", now: int) -> None:
         children, upstream, schedule = self.children, self.upstream, self.schedule

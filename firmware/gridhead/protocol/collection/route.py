@@ -71,7 +71,9 @@ class Route:
         self.stale = 0
         # With several gateways another may be left, so that is no reason to stop searching.
         outage = self.hops == 1 and not (self._config.several_gateways and self.missed <= 16)
-        self.heard = self.heard & wire.LISTENS | wire.NO_ROUTE | (wire.OUTAGE if outage else 0)
+        # One lost answer does not end an outage, and a search outside its budget is dear.
+        still_true = wire.LISTENS | (wire.OUTAGE if self.missed < tuning.MAX_MISSED else 0)
+        self.heard = self.heard & still_true | wire.NO_ROUTE | (wire.OUTAGE if outage else 0)
         if self.missed >= tuning.MAX_MISSED and not self.heard & wire.LISTENS:
             self.choose(0)
 
