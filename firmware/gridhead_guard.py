@@ -66,9 +66,11 @@ def check() -> bytes:
         _keep(record, 0)
         if record["restarts"] > _MAX_RESTARTS:
             raise Halted("the node has reset %d times in a row" % record["restarts"])
-    # Only a broker's code needs so much. TLS needs that memory itself, and frozen code none.
-    broker = _read_json("/gridhead.json").get("broker")
-    needs_more = isinstance(broker, dict) and broker and not broker.get("ca")
+    # Only a gateway or a broker's code needs so much. TLS needs it itself, and frozen code none.
+    config = _read_json("/gridhead.json")
+    broker = config.get("broker")
+    uses_tls = isinstance(broker, dict) and broker.get("ca")
+    needs_more = (config.get("gateway") or broker) and not uses_tls
     return _size_heap() if needs_more and _CODE_PATHS[0] in expected else b""
 
 

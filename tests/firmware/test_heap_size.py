@@ -1,4 +1,4 @@
-"""The guard sizes a broker node's heap, on a model of the ESP32 port's (gc_try_add_heap)."""
+"""The guard sizes a gateway's heap, on a model of the ESP32 port's (gc_try_add_heap)."""
 
 import runpy
 import sys
@@ -10,6 +10,7 @@ from gridhead_site.resources import FIRMWARE_GUARD
 
 KB = 1024
 BROKER = {"host": "192.0.2.2"}
+ON_USB = {"gateway": True}
 
 
 class Chip:
@@ -26,7 +27,7 @@ class Chip:
     def start_wifi(self, active):
         self.free[0] -= 40 * KB
 
-    def boot(self, monkeypatch, broker, frozen=False):
+    def boot(self, monkeypatch, config, frozen=False):
         station = SimpleNamespace(active=self.start_wifi)
         modules = {
             "machine": {"reset_cause": lambda: 1, "HARD_RESET": 2, "WDT_RESET": 3},
@@ -36,7 +37,7 @@ class Chip:
         }
         for name, contents in modules.items():
             monkeypatch.setitem(sys.modules, name, SimpleNamespace(**contents))
-        files = {"files": {} if frozen else {"/gridhead.mpy": ""}, "broker": broker}
+        files = {"files": {} if frozen else {"/gridhead.mpy": ""}} | config
         check = runpy.run_path(str(FIRMWARE_GUARD), run_name="guard")["check"]
         check.__globals__.update(
             gc=SimpleNamespace(
@@ -50,21 +51,22 @@ class Chip:
         return self.heap // KB, sum(self.free) // KB
 
 
-def test_a_c3_gets_more_than_twice_its_heap_and_wifi_keeps_its_reserve(monkeypatch):
-    heap_kb, left_kb = Chip(64, 147, 9).boot(monkeypatch, BROKER)
+@pytest.mark.parametrize("config", [ON_USB, {"broker": BROKER}], ids=["USB", "broker"])
+def test_a_c3_gets_more_than_twice_its_heap_and_wifi_keeps_its_reserve(monkeypatch, config):
+    heap_kb, left_kb = Chip(64, 147, 9).boot(monkeypatch, config)
     assert heap_kb > 146 and left_kb >= 28
 
 
 @pytest.mark.parametrize(
-    ("free_kb", "broker", "frozen"),
+    ("free_kb", "config", "frozen"),
     [
-        (147, {}, False),
-        (147, BROKER | {"ca": "a certificate"}, False),
-        (147, BROKER, True),
-        (8000, BROKER, False),
-        (100, BROKER, False),
+        (147, {"gateway": False, "broker": {}}, False),
+        (147, {"gateway": True, "broker": BROKER | {"ca": "a certificate"}}, False),
+        (147, ON_USB, True),
+        (8000, ON_USB, False),
+        (100, ON_USB, False),
     ],
-    ids=["no broker", "TLS", "frozen", "PSRAM", "less than a doubling"],
+    ids=["no gateway", "TLS", "frozen", "PSRAM", "less than a doubling"],
 )
-def test_other_heaps_are_left_alone(monkeypatch, free_kb, broker, frozen):
-    assert Chip(64, free_kb, 9).boot(monkeypatch, broker, frozen)[0] == 64
+def test_other_heaps_are_left_alone(monkeypatch, free_kb, config, frozen):
+    assert Chip(64, free_kb, 9).boot(monkeypatch, config, frozen)[0] == 64
