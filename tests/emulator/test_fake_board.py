@@ -97,6 +97,35 @@ def test_the_channel_is_lost_when_the_radio_stops():
     assert station.config("channel") == 1
 
 
+def test_a_station_that_is_off_has_no_channel_power_or_power_saving():
+    station = bare_board().network.WLAN()
+    assert station.config("channel") == 0
+    with pytest.raises(OSError, match="Not Started"):
+        station.config("txpower")
+    with pytest.raises(OSError, match="Invalid Mode"):
+        station.config(pm=0)
+    station.active(True)
+    station.config(pm=0)
+    assert [station.config(name) for name in ("channel", "txpower", "pm")] == [1, 20, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("channel", 0), ("channel", 14), ("channel", 15), ("txpower", 1)]
+)
+def test_a_setting_out_of_range_is_a_runtime_error(name, value):
+    station = bare_board().network.WLAN()
+    station.active(True)
+    with pytest.raises(RuntimeError, match="Wifi Unknown Error 0x0102"):
+        station.config(**{name: value})
+
+
+def test_a_station_that_has_not_joined_has_no_rssi():
+    station = bare_board().network.WLAN()
+    station.active(True)
+    with pytest.raises(OSError, match="Not Connected"):
+        station.status("rssi")
+
+
 def test_charge_is_drawn_by_state():
     def script(node):
         board = node.board

@@ -132,3 +132,10 @@ def test_a_synchronous_send_says_nothing_of_a_broadcast_and_misses_an_absent_pee
     radio.add_peer(PEER)
     assert radio.send(BROADCAST, b"x") is True
     assert radio.send(PEER, b"x") is False
+
+
+def test_the_rate_can_be_set_only_while_wifi_is_on():
+    board = bare_board()
+    radio = board.espnow.ESPNow()
+    assert error_of(lambda: radio.config(rate=0)) == (1, "ESP_FAIL")
+    start_radio(board).config(rate=0)

@@ -214,9 +214,73 @@ print(utime is time, time.mktime((2000, 3, 1, 0, 0, 1)))
 """
     with virtual_board() as board:
         assert mpremote(board, "exec", script).split() == [
-            *("AttributeError", "ValueError", "ValueError", "OSError", "OSError", "OSError"),
+            *("AttributeError", "ValueError", "ValueError", "OSError", "RuntimeError", "OSError"),
             *("True", str(60 * 86400 + 1)),
         ]
+
+
+def test_it_answers_as_the_official_image_does():
+    out_of_range = "RuntimeError('Wifi Unknown Error 0x0102',)"
+    steps = [
+        ("station.config(pm=0)", "OSError('Wifi Invalid Mode',)"),
+        ("station.config('channel')", "0"),
+        ("station.config('txpower')", "OSError('Wifi Not Started',)"),
+        ("radio.config(rate=0x2A)", "OSError(1, 'ESP_FAIL')"),
+        ("radio.any()", "OSError(-12389, 'ESP_ERR_ESPNOW_NOT_INIT')"),
+        ("station.active(True), station.config('channel')", "(True, 1)"),
+        ("station.config(channel=0)", out_of_range),
+        ("station.config(channel=15)", out_of_range),
+        ("station.config(txpower=1)", out_of_range),
+        ("station.config(txpower=20) or station.config('txpower')", "20.0"),
+        ("station.status('rssi')", "OSError('Wifi Not Connected',)"),
+        ("station.ifconfig()", repr(("0.0.0.0",) * 4)),
+        ("radio.active(True), radio.any()", "(True, False)"),
+        ("radio.recvinto([None, bytearray(100)], 0)", "ValueError('invalid buffer length',)"),
+        ("radio.recvinto([None, bytearray(250)], 0)", "0"),
+        ("machine.wake_reason()", "0"),
+        ("machine.lightsleep(10) or machine.wake_reason()", "4"),
+        ("machine.PIN_WAKE", "2"),
+        ("esp32.gpio_deep_sleep_hold(True)", "None"),
+    ]
+    script = f"""
+import esp32, espnow, machine, network
+station, radio = network.WLAN(), espnow.ESPNow()
+for call in {[call for call, _ in steps]}:
+    try:
+        print(repr(eval(call)))
+    except Exception as error:
+        print(repr(error))
+"""
+    with virtual_board() as board:
+        assert mpremote(board, "exec", script).splitlines() == [answer for _, answer in steps]
+
+
+def test_a_station_that_has_joined_has_an_address_and_an_rssi():
+    script = """
+station.connect("barn")
+while not station.isconnected():
+    time.sleep_ms(10)
+print(station.ifconfig()[0], station.status("rssi"))
+"""
+    with virtual_board() as board:
+        answer = mpremote(board, "exec", RADIO.format(channel=1) + script)
+        assert answer.split() == ["127.0.0.1", "-50"]
+
+
+def test_recvinto_reuses_a_buffer_that_a_frame_has_shrunk():
+    listener = """
+slots = [None, bytearray(250)]
+print("listening")
+while radio.recvinto(slots, -1):
+    print("heard", len(slots[1]))
+"""
+    sends = "to = b'\\xff' * 6; radio.add_peer(to); radio.send(to, 'a'); radio.send(to, 'bcd')"
+    air = new_air()
+    with virtual_board(air=air) as sender, virtual_board(air=air) as near:
+        put(near, {"main.py": RADIO.format(channel=1) + listener})
+        boot(near, "listening")
+        mpremote(sender, "exec", RADIO.format(channel=1) + sends)
+        wait_for(lambda: printed(near, "heard ") == ["1", "3"])
 
 
 def test_a_sleep_of_no_length_ends_at_once_and_the_date_outlives_it():

@@ -94,7 +94,7 @@ class Driver:
     def _set_rate(self, rate: int) -> None:
         board = self._board
         if not board.network.any_active:
-            return
+            raise OSError(1, "ESP_FAIL")
         long_range = rate in _LONG_RANGE_RATES
         allowed = board.network.settings["protocol"] & board.network.MODE_LR
         if board.profile.chip in WITHOUT_LONG_RANGE or (long_range and not allowed):
@@ -125,7 +125,7 @@ class Driver:
             raise espnow_error("NOT_INIT")
         frame = message.encode() if isinstance(message, str) else bytes(message)
         addresses = [peer[0] for peer in self.get_peers()] if mac is None else [self._address(mac)]
-        if not 0 < len(frame) <= self._max_bytes:
+        if not 0 < len(frame) <= self._max_bytes:  # some images send more than others can receive
             raise espnow_error("ARG")
         if not addresses:
             raise espnow_error("NOT_FOUND")

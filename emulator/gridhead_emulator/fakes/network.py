@@ -8,6 +8,7 @@ from gridhead_emulator.fakes.services import BoardServices
 _DEFAULTS = {"pm": 1, "reconnects": -1, "txpower": 20, "protocol": 7, "hostname": "mpy-esp32"}
 _FIRST_CHANNEL = 1
 _FULL_POWER_DBM = 20.0
+_INVALID_ARGUMENT = "Wifi Unknown Error 0x0102"  # the port has no name for this code
 
 
 class NetworkModule:
@@ -88,7 +89,9 @@ class Wlan(_Constants):
         module, radio = self._module, self._board.radio
         known = module.settings
         if name is not None:
-            known = known | {"channel": radio.channel, "mac": radio.mac}
+            if name == "txpower" and not module.any_active:
+                raise OSError("Wifi Not Started")
+            known = known | {"channel": radio.channel if module.any_active else 0, "mac": radio.mac}
             if name not in known:
                 raise ValueError("unknown config param")
             return known[name]
@@ -99,6 +102,8 @@ class Wlan(_Constants):
                 self._tune(value)
             elif key == "txpower":
                 self._limit_power(value)
+            elif key == "pm" and not module.any_active:
+                raise OSError("Wifi Invalid Mode")
             elif key in known:
                 known[key] = value
             else:
@@ -119,6 +124,8 @@ class Wlan(_Constants):
         return self.on and self._interface == self.IF_STA and self._board.station.isconnected()
 
     def status(self, *what: Any) -> Any:
+        if what == ("rssi",) and not self.isconnected():
+            raise OSError("Wifi Not Connected")
         return self._board.station.status(*what)
 
     def ifconfig(self) -> Any:
@@ -137,7 +144,7 @@ class Wlan(_Constants):
         if not self._module.any_active:
             raise OSError("Wifi Not Started")
         if not 8 <= int(dbm * 4) <= 84:
-            raise OSError("Wifi Invalid Argument")
+            raise RuntimeError(_INVALID_ARGUMENT)
         self._module.settings["txpower"] = self._board.radio.tx_power_dbm = (
             min(int(dbm * 4), 80) / 4
         )
@@ -145,8 +152,8 @@ class Wlan(_Constants):
     def _tune(self, channel: int) -> None:
         if not self._module.any_active:
             raise OSError("Wifi Not Started")
-        if not 1 <= channel <= 13:
-            raise OSError("Wifi Invalid Argument")
+        if not 1 <= channel <= 13:  # some images take 14, but only Japan allows it
+            raise RuntimeError(_INVALID_ARGUMENT)
         if self._board.station.isconnected():
             raise RuntimeError("Wifi Unknown Error 0xffffffff")
         self._board.radio.channel = channel

@@ -11,6 +11,10 @@ def idf_heap_info(capabilities: int) -> list:
     return [(28 * 1024,) * 4]
 
 
+def gpio_deep_sleep_hold(enable: bool) -> None:
+    pass
+
+
 def wake_on_gpio(pins: tuple = (), level: bool = False) -> None:
     pass
 

@@ -25,6 +25,7 @@ class _ESPNow:
         self._peers: set = set()
         self._received: list = []
         self._slots: list = [None, bytearray(MAX_DATA_LEN)]
+        self._buffer: object = None  # the last one that a caller gave to `recvinto`
         self._free_bytes = 0
         self._sent = self._answered = self._failed = self._arrived = self._dropped = 0
 
@@ -32,7 +33,7 @@ class _ESPNow:
         if any(name not in ("rxbuf", "timeout_ms", "rate") for name in settings):
             raise TypeError("extra keyword arguments given")
         if "rate" in settings and not any(radio.active):
-            raise OSError(2)
+            raise OSError(1, "ESP_FAIL")
         self._settings.update(settings)
 
     def active(self, on: "bool | None" = None) -> bool:
@@ -62,7 +63,7 @@ class _ESPNow:
     def send(self, mac: bytes, message: bytes, sync: bool = True) -> bool:
         if not self._is_peer(mac):
             raise _error("NOT_FOUND")
-        if not 0 < len(message) <= MAX_DATA_LEN:
+        if not 0 < len(message) <= MAX_DATA_LEN:  # some images send more than others can receive
             raise _error("ARG")
         if not radio.active[0]:
             raise _error("IF")
@@ -78,12 +79,19 @@ class _ESPNow:
         return not sync or self._failed == failed
 
     def any(self) -> bool:
+        if not radio.espnow:
+            raise _error("NOT_INIT")
         self._drain(0)
         return bool(self._received)
 
     def recvinto(self, slots: list, timeout_ms: "int | None" = None) -> int:
         if not radio.espnow:
             raise _error("NOT_INIT")
+        # On the board a bytearray keeps its capacity, though each frame sets its length.
+        if slots[1] is not self._buffer and slots is not self._slots:
+            if len(slots[1]) != MAX_DATA_LEN:
+                raise ValueError("invalid buffer length")
+            self._buffer = slots[1]
         limit_ms = self._settings["timeout_ms"] if timeout_ms is None else timeout_ms
         start = time.ticks_ms()
         while not self.any():

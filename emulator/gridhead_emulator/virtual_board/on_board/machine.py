@@ -9,7 +9,10 @@ from _host import HARDWARE, MAC, tell
 
 PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET, SOFT_RESET = range(1, 6)
 EXT0_WAKE, EXT1_WAKE, TIMER_WAKE = range(2, 5)
+PIN_WAKE = EXT0_WAKE
 _RTC_BYTES = 2048
+
+_has_slept = False
 
 idle = umachine.idle
 soft_reset = umachine.soft_reset
@@ -32,7 +35,7 @@ def reset_cause() -> int:
 
 
 def wake_reason() -> int:
-    return TIMER_WAKE if reset_cause() == DEEPSLEEP_RESET else 0
+    return TIMER_WAKE if _has_slept or reset_cause() == DEEPSLEEP_RESET else 0
 
 
 def reset() -> None:
@@ -44,6 +47,8 @@ def deepsleep(duration_ms: int = -1) -> None:
 
 
 def lightsleep(duration_ms: int = -1) -> None:
+    global _has_slept
+    _has_slept = True
     tell("light_sleep", True)
     try:
         time.sleep_ms(duration_ms if duration_ms >= 0 else 1 << 30)

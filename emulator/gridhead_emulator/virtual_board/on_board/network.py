@@ -8,6 +8,7 @@ STA_IF, AP_IF = 0, 1
 STAT_IDLE, STAT_CONNECTING, STAT_GOT_IP = 1000, 1001, 1010
 STAT_NO_AP_FOUND, STAT_WRONG_PASSWORD = 201, 202
 _JOIN_MS = 500
+_INVALID_ARGUMENT = "Wifi Unknown Error 0x0102"  # the port has no name for this code
 
 
 class _Radio:
@@ -38,6 +39,7 @@ class WLAN:
         if on is not None:
             radio.active[self._interface] = bool(on)
             if not any(radio.active):
+                # Nothing promises that the power outlives a stop, though on some images it does.
                 radio.settings.update(channel=1, txpower=20.0)
                 radio.joining_since = None
             radio.retune()
@@ -46,14 +48,24 @@ class WLAN:
     def config(self, *name: str, **settings: object) -> object:
         if any(key not in radio.settings for key in name or settings):
             raise ValueError("unknown config param")
+        started = any(radio.active)
         if name:
-            return radio.settings[name[0]]
+            if name[0] == "txpower" and not started:
+                raise OSError("Wifi Not Started")
+            return 0 if name[0] == "channel" and not started else radio.settings[name[0]]
         if self.status() == STAT_CONNECTING:
             raise OSError("Wifi Internal State Error")
-        if not 1 <= settings.get("channel", 1) <= 13:
-            raise OSError("Wifi Invalid Argument")
+        if "pm" in settings and not started:
+            raise OSError("Wifi Invalid Mode")
         if "channel" in settings or "txpower" in settings:
             self._require_started()
+        if not 1 <= settings.get("channel", 1) <= 13:  # some images take 14; only Japan allows it
+            raise RuntimeError(_INVALID_ARGUMENT)
+        if "txpower" in settings:
+            quarters = int(settings["txpower"] * 4)
+            if not 8 <= quarters <= 84:
+                raise RuntimeError(_INVALID_ARGUMENT)
+            settings["txpower"] = min(quarters, 80) / 4
         radio.settings.update(settings)
         radio.retune()
         return None
@@ -70,6 +82,8 @@ class WLAN:
 
     def status(self, name: str = "") -> int:
         if name == "rssi":
+            if not self.isconnected():
+                raise OSError("Wifi Not Connected")
             return -50
         if radio.joining_since is None:
             return STAT_IDLE
@@ -80,6 +94,8 @@ class WLAN:
         return self.status() == STAT_GOT_IP
 
     def ifconfig(self) -> tuple:
+        if not self.isconnected():
+            return ("0.0.0.0",) * 4
         return "127.0.0.1", "255.0.0.0", "127.0.0.1", "127.0.0.1"
 
     def _require_started(self) -> None:
