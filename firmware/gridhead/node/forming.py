@@ -6,7 +6,7 @@ from gridhead.node.joining import Choice
 from gridhead.node.phases import Phase
 from gridhead.protocol.agenda import ELECTIONS
 from gridhead.protocol.election.backbone import UNCOVERED
-from gridhead.protocol.election.prices import MAX_SERVICE, SERVICE_AN_EPOCH
+from gridhead.protocol.election.prices import count_service
 from gridhead.protocol.frames import CLAIM, EVERYONE
 from gridhead.protocol.ticks import add, diff
 
@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from gridhead.protocol.election.backbone import Backbone
 
 _REACHED_WITHIN_MS = const(10000)
-_MS_A_HOP = const(2000)
+_MS_A_HOP = const(4000)  # each node on the way may be dear, and wait long before it opens
 _MAX_HOPS_AWAITED = const(40)
-_CHILDREN_COME_WITHIN_MS = const(5000)
+_CHILDREN_COME_WITHIN_MS = const(8000)  # the longest such wait, and the quiet after it
 
 
 class Forming(Phase):
@@ -54,11 +54,8 @@ class Forming(Phase):
         parts = self._parts
         collector, duties = parts.collector, parts.duties
         children = self._backbone.children()
-        allowance_ms = _CHILDREN_COME_WITHIN_MS * collector.route.crowding()
-        collector.children.expect(children, allowance_ms, collector.server.child_limit(), now)
-        duties.service = max(
-            0, min(duties.service + (SERVICE_AN_EPOCH if children else -1), MAX_SERVICE)
-        )
+        collector.expect(children, _CHILDREN_COME_WITHIN_MS, now)
+        duties.service = count_service(duties.service, bool(children))
         if not parts.config.gateway:
             self.choice = Choice(self._backbone.parent, collector.route.channel, True, False)
             return phases.PARENT_CHOSEN

@@ -87,8 +87,9 @@ def test_a_parent_gives_up_a_child_that_was_allowed_longer_than_a_cycle_to_come(
     """As in a crowd, after an election."""
     network = line(2, period_s=10).run(45)
     parts = network.node("2").firmware.parts
-    parts.collector.children.expect([9], 15000, 5, parts.clock.now())
-    assert network.run(60).node("2").firmware.parts.collector.children.table == []
+    parts.collector.route.set_links([(number, 9, 9, -60, 100) for number in range(1, 61)])
+    parts.collector.expect([9], 5000, parts.clock.now())
+    assert network.run(45).node("2").firmware.parts.collector.children.table == []
 
 
 @pytest.mark.parametrize("seed", range(4))

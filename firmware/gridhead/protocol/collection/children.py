@@ -66,14 +66,16 @@ class Children:
     def release(self, number: int) -> None:
         self.table = [child for child in self.table if child.number != number]
 
-    def expect(self, numbers: "list[int]", allowance_ms: int, limit: int, now: int) -> None:
-        """After an election these, and no others, are about to call."""
+    def expect(
+        self, numbers: "list[int]", allowance_ms: int, limit: int, most_missed: int, now: int
+    ) -> None:
+        """After an election these, and no others, are about to call. Each has one chance."""
         self.table = [child for child in self.table if child.number in numbers]
         for number in numbers:
             child = self.admit(number, limit, now)
             if child:
                 child.slot_at, child.allowance_ms, child.return_ms = now, allowance_ms, 0
-                child.missed = tuning.MAX_MISSED - 1
+                child.missed = most_missed - 1
 
     def open(self, gather_at: int, now: int) -> None:
         """The node has finished calling its own parent, for which its children had to wait."""

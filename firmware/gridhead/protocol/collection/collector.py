@@ -82,7 +82,7 @@ class Collector:
         self._linger_until = now
         self._listen_until = later(self._listen_until, now)
         self._turn_at = self._next_turn_at()
-        self.children.drop_missing(tuning.MAX_MISSED * route.crowding())
+        self.children.drop_missing(self._most_missed())
         self._open_window(now)
         self.offers.begin_cycle(now)
         self.news.begin_cycle()
@@ -99,6 +99,12 @@ class Collector:
         self._booked = self._refused = False
         self._turn_at = now
         self.upstream.join(patience_ms, gap_ms, now)
+
+    def expect(self, children: "list[int]", within_ms: int, now: int) -> None:
+        within_ms *= self.route.crowding()
+        self.children.expect(
+            children, within_ms, self.server.child_limit(), self._most_missed(), now
+        )
 
     def go_back_to(self, parent: int, heard: int, missed: int, hops: int) -> None:
         """The new parent has not answered, so the old one is still the best hope."""
@@ -117,7 +123,7 @@ class Collector:
 
     def forget_tree(self, now: int) -> None:
         self.route.forget()
-        self.children.expect([], 0, 0, now)
+        self.expect([], 0, now)
         self.upstream.slot_at = add(now, self.schedule.cycle_ms)
         self.schedule.elect_at = add(now, self.schedule.epoch_ms())
         self.restart_stream()
@@ -261,6 +267,9 @@ class Collector:
         if channel != self.route.channel:
             self.route.move_to(channel)
             self.children.mark_untold()
+
+    def _most_missed(self) -> int:
+        return tuning.MAX_MISSED * self.route.crowding()
 
     def _give_up(self, agenda: "Agenda", now: int) -> None:
         """A parent that has answered in this cycle is not dead, only asleep again."""

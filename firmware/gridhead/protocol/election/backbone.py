@@ -37,13 +37,14 @@ _DOUBLING_MS = const(350)  # of the wait, for half the gain or twice the price
 _SILENT_ROUNDS = const(6)
 _QUIET_MS = const(1200)
 _NOTICE_MS = const(400)
-_INSIST_AFTER_MS = const(4500)  # longer than any wait
-_GIVE_UP_MS = const(11000)  # from being covered
+_INSIST_AFTER_MS = const(8000)  # longer than any wait
+_GIVE_UP_MS = const(16000)  # from being covered
 _OPEN_IN_A_GROUP = const(6)
 _GOOD_LINK = const(60)
 _WHOLE = const(16)  # the gain of one neighbour on a good link
 _HOP_COST = const(400)  # beside a head's opening cost of about 2,000
 _DETOUR = const(3)  # further hops that a child accepts so that its parent can close
+_NEAR_HOPS = const(4)  # further out, waits for a price shrink, or a long chain would take minutes
 _MAX_HOPS = const(254)
 _WORK_PER_PEER = const(4)
 
@@ -247,6 +248,7 @@ class Backbone:
             parent = self._find(self.parent)
             assert parent
             dearness = self._price() + max(0, _GOOD_LINK - parent.quality) * DOUBLING // 12
+            dearness = dearness * _NEAR_HOPS // max(_NEAR_HOPS, self.hops)
             shortfall = log2(self._full_gain * _WHOLE) - log2(gain)
             wait_ms = _ROUND_MS + max(0, shortfall + dearness) * _DOUBLING_MS // DOUBLING
             waited_ms = diff(now, self._covered_at) - self._jitter_ms

@@ -6,13 +6,12 @@ Only the order among neighbours matters, so a battery counts by how it compares 
 from gridhead.compat import const
 
 DOUBLING = const(16)
-SERVICE_AN_EPOCH = const(2)  # epochs of rest that a node is owed for one as a parent
-MAX_SERVICE = const(6)
-_STEEPNESS = const(10)  # 7% less charge than the neighbours doubles the price
-_SERVICE = const(16)  # for each epoch of rest that it is owed
-_CHEAPEST = const(-32)
-_DEAREST = const(96)
-_LAST_RESORT = const(144)
+_MAX_SERVICE = const(3)  # epochs of rest that a node can be owed
+_STEEPNESS = const(25)  # 3% less charge than the neighbours doubles the price
+_SERVICE = const(32)  # for each epoch of rest that it is owed
+_CHEAPEST = const(-64)
+_DEAREST = const(224)  # long enough a wait for the backbone to grow round a node by a few hops
+_LAST_RESORT = const(256)
 _TYPICAL_LOAD = const(48)  # records a cycle that cost as much as being a parent at all
 
 
@@ -22,6 +21,11 @@ def log2(number: int) -> int:
     while number >> whole > 1:
         whole += 1
     return whole * DOUBLING + (number * DOUBLING >> whole) - DOUBLING
+
+
+def count_service(service: int, is_parent: bool) -> int:
+    """An epoch as a parent earns one of rest, so debt builds up only beyond half of the time."""
+    return max(0, min(service + (1 if is_parent else -1), _MAX_SERVICE))
 
 
 def surcharge(service: int, load: int, mains: bool, tired: bool) -> int:

@@ -2,7 +2,7 @@
 
 from gridhead.protocol.chance import Chance
 from gridhead.protocol.election.backbone import COVERED, OPEN, UNHEARD, Backbone
-from gridhead.protocol.election.prices import DOUBLING, log2, price, surcharge
+from gridhead.protocol.election.prices import DOUBLING, count_service, log2, price, surcharge
 from gridhead.protocol.frames import HEADER_BYTES, TAG_BYTES
 from gridhead.protocol.ticks import MASK, add
 from tests.firmware.portable.configs import message_of
@@ -101,6 +101,27 @@ def test_one_that_has_served_or_is_tired_gives_way_unless_there_is_no_other():
             assert parents(grow(diamond, extras={2: extra}, seed=seed)) == [1, 3]
             assert parents(grow(diamond, extras={3: extra}, seed=seed)) == [1, 2]
         assert parents(grow([(0, 0), (80, 0), (160, 0)], extras={2: extra})) == [1, 2]
+
+
+def test_the_backbone_grows_round_a_low_battery_by_several_hops():
+    """Node 2 is the short way to node 3, and nodes 4 to 6 are the long one."""
+    ring = [(0, 0), (90, 0), (180, 0), (0, 95), (90, 130), (180, 95)]
+    for seed in range(3):
+        assert 2 in parents(grow(ring, seed=seed))
+        assert 2 not in parents(grow(ring, extras={2: price(2800, [2000, 2000], 0)}, seed=seed))
+
+
+def test_a_long_line_of_dear_nodes_forms_within_the_minute_that_grow_allows():
+    dear = {number: price(60000, [2000, 2000], 0) for number in range(2, 14)}
+    assert parents(grow([(90 * n, 0) for n in range(13)], extras=dear)) == list(range(1, 13))
+
+
+def test_a_node_owes_rest_only_for_serving_more_than_half_of_the_time():
+    service = 0
+    for is_parent in (True, False) * 4:
+        service = count_service(service, is_parent)
+    assert service == 0
+    assert [count_service(owed, True) for owed in range(4)] == [1, 2, 3, 3]
 
 
 def test_a_claim_cut_short_is_refused():
