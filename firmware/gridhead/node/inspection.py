@@ -2,6 +2,7 @@
 
 from gridhead.compat import TYPE_CHECKING
 from gridhead.node.phases import ATTACHED, PHASE_NAMES
+from gridhead.protocol.agenda import PURPOSES
 from gridhead.protocol.collection.children import MAX_CHILDREN
 from gridhead.protocol.collection.records import MAX_BATCH
 from gridhead.protocol.collection.route import MAX_LINKS
@@ -24,6 +25,7 @@ def inspect(parts: "Parts", phase: "Any") -> dict:
     tables["trusted"] = (len(link.trusted), MAX_TRUSTED)
     report: dict = {
         "phase": PHASE_NAMES[phase.number],
+        "agenda": [(start, end, PURPOSES[purpose]) for start, end, purpose in parts.agenda.entries],
         "counters": counters,
         "tables": tables,
         "hops": None,

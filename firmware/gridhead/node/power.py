@@ -92,7 +92,7 @@ class Power:
         self._clock.deep_sleep(diff(self.sleep_ends_at, self._clock.now()), skew_ppm)
 
     def time_boot(self, now: int) -> None:
-        """After deep sleep. One that a pin ended early says nothing."""
+        """After deep sleep. One that a pin ended early says nothing, or makes a boot seem short."""
         took_ms = diff(now, self.sleep_ends_at)
-        if self.boot_ms // 8 < took_ms < _LONGEST_BOOT_MS:
-            self.boot_ms = took_ms + _BOOT_SPARE_MS
+        if 0 < took_ms < _LONGEST_BOOT_MS:
+            self.boot_ms = max(took_ms + _BOOT_SPARE_MS, self.boot_ms // 8)

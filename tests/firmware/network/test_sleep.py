@@ -51,6 +51,22 @@ def test_leaves_and_parents_sleep_deeply_without_wearing_the_flash():
         assert device.firmware.link.era == 1 and node.report["taken"] in (24, 25)
 
 
+@pytest.mark.parametrize("boot_ms", [60, 400])
+def test_a_node_learns_how_long_it_boots_however_quick_that_is(boot_ms):
+    power = Site(line(2), gateways=("1",)).run(1).node("2").firmware.parts.power
+    for _ in range(2):
+        power.time_boot(power.sleep_ends_at + boot_ms)
+    power.time_boot(power.sleep_ends_at - 5000)  # a pin ended this sleep
+    assert boot_ms <= power.boot_ms <= boot_ms + 10
+
+
+def test_a_sleepers_agenda_holds_its_next_call():
+    node = Site(line(2), gateways=("1",)).run(90).node("2")
+    now = node.firmware.parts.clock.now()
+    waits_ms = [diff(start, now) for start, _, use in node.report()["agenda"] if use == "guard"]
+    assert len(waits_ms) == 1 and 0 < waits_ms[0] < 60000
+
+
 def test_deep_sleepers_take_part_in_the_next_election():
     site = Site(field(12), period_s=150, epoch_s=1800).run("28m")
     voters = set()
