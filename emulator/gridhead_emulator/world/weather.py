@@ -43,6 +43,7 @@ class Weather:
         self._index = index
         self._phase = _phase_of_day(seed)
         self._days: dict[int, bytes] = {}
+        self._turn, self._shade_before, self._shade_change = -1, 0, 0  # the last one asked for
         self._warmings: list[tuple[float, float, float]] = []
 
     def warm(self, start_s: float, seconds: float, degrees: float) -> None:
@@ -74,8 +75,10 @@ class Weather:
 
     def _shade(self, turns: float) -> float:
         turn = math.floor(turns)
-        before = self._cloudy(turn)
-        return before + (self._cloudy(turn + 1) - before) * (turns - turn)
+        if turn != self._turn:
+            self._turn, self._shade_before = turn, self._cloudy(turn)
+            self._shade_change = self._cloudy(turn + 1) - self._shade_before
+        return self._shade_before + self._shade_change * (turns - turn)
 
     def _cloudy(self, turn: int) -> int:
         day, turn = divmod(turn, _TURNS_A_DAY)

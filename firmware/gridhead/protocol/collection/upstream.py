@@ -57,6 +57,7 @@ class Upstream:
         self._due = self._give_up_at = self._expected_at = self._answer_by = now
         self._first_at = self._called_at = now
         self._tries = self._first_count = self._last_count = self._probe_ms = 0
+        self._gap_ms = 1
         self._notice_ms = 0  # from the answer that gave the next slot to that slot
 
     def wake_at(self, is_leaf: bool) -> int:
@@ -72,8 +73,8 @@ class Upstream:
         return self._drift.doubt_ms(self._schedule.cycle_ms)
 
     def doubt_ms(self) -> int:
-        cycles = 1 if self._route.heard & wire.LISTENS else 1 + self._route.missed
-        return self.cycle_doubt_ms() * cycles
+        route, doubt_ms = self._route, self._drift.doubt_ms(self._schedule.cycle_ms)
+        return doubt_ms if route.heard & wire.LISTENS else doubt_ms * (1 + route.missed)
 
     def is_doubtful(self) -> bool:
         return self._schedule.sleeps and self.doubt_ms() > tuning.NAPPING_DOUBT_MS
@@ -104,10 +105,11 @@ class Upstream:
         return self.lateness_ms() if self.is_doubtful() else tuning.RETRY_MS
 
     def probe_gap_ms(self) -> int:
-        square, root = tuning.PROBE_COST_MS * self.doubt_ms(), 0
-        for shift in range(14, -1, -1):
-            if (root | 1 << shift) ** 2 <= square:
-                root |= 1 << shift
+        square, root = tuning.PROBE_COST_MS * self.doubt_ms(), self._gap_ms
+        # Newton's method, from the last answer: the doubt changes only once a cycle.
+        while not root * root <= square < (root + 1) * (root + 1):
+            root = (root + square // root) >> 1
+        self._gap_ms = root
         return root
 
     def begin_cycle(self, now: int) -> None:
