@@ -8,6 +8,7 @@ from gridhead_emulator.world.topology import Topology
 
 _ELECTION_S = 45  # a gateway that has been switched on holds one by itself
 _CYCLES = 4  # and one for each hop
+_CROWD = 28  # neighbours; with each further so many, the protocol takes as long again
 
 
 class Promptness:
@@ -29,9 +30,10 @@ class Promptness:
         paths = {device.index: self._path_in_place(device) for device in network.devices}
         self._paths = {index: path for index, path in paths.items() if path is not None}
         self._elected_mc = [self._electing_mc(device) for device in network.devices]
+        crowding = 1 + max(map(len, world.layout.neighbours)) // _CROWD
         self._limits_s = {
-            index: (_ELECTION_S + uplink_s + world.settings.period_s)
-            + (_CYCLES + len(path)) * world.cycle_s * world.tries
+            index: (_ELECTION_S * crowding + uplink_s + world.settings.period_s)
+            + (_CYCLES + len(path)) * world.cycle_s * world.tries * crowding
             for index, path in self._paths.items()
         }
 
