@@ -74,7 +74,7 @@ def add_schedule_arguments(add: Callable[..., object]) -> None:
     """`add` is a group's `add_argument`."""
     add("--period", metavar="T", help=f"between readings (default {DEFAULT_PERIOD_S}s)")
     add("--send-every", metavar="T", help="readings go out this often (default: the period)")
-    add("--epoch", metavar="T", help="between elections (default: 720 periods, from 12h to 3d)")
+    add("--epoch", metavar="T", help="between elections (default: 720 sends, from 12h to 3d)")
     add("--gateway", action="append", metavar="ID", help="repeats; default: the most central")
 
 
