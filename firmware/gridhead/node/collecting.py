@@ -41,6 +41,7 @@ class Collecting(Phase):
         kind, collector = frame[1], self._collector
         if len(frame) < ENVELOPE_BYTES + _LEAST_BYTES.get(kind, 0):
             raise ValueError("frame cut short")
+        self._route.note_signal(sender, rssi)
         if kind == ACK and sender == self._route.parent:
             collector.take_answer(frame, rssi, now)
             self._duties.note_exchange()

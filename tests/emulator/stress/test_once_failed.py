@@ -3,7 +3,7 @@
 import pytest
 
 from gridhead.protocol.collection import wire
-from gridhead.protocol.frames import DATA, HEADER_BYTES
+from gridhead.protocol.frames import ACK, DATA, HEADER_BYTES
 from gridhead_emulator import Layout, LinkQuality, Network, Place, Settings
 from tests.firmware.update.sites import UpdatedSite
 
@@ -104,6 +104,20 @@ def test_a_child_on_a_poor_link_calls_in_its_parents_round_after_an_election(see
     network.on_frame(lambda time_s, index, frame: called_s.setdefault(index, time_s))
     network.run(900)
     assert abs(called_s[2] - called_s[1]) < 10
+
+
+@pytest.mark.parametrize(("metres", "is_repeated"), [(30, False), (99, True)])
+def test_a_latecomer_with_a_strong_signal_is_answered_without_spare_copies(metres, is_repeated):
+    """In a crowd that was switched on board by board, the copies filled the air."""
+    layout = Layout([Place("1", 0, 0), Place("2", -30, 0), Place("3", metres, 0)], 100)
+    network = Network(layout, Settings(period_s=60, gateways=("1",)), rssi_noise_db=0)
+    network.kill("3")
+    network.run(100).revive("3")
+    network.run(200)
+    answers = []
+    network.on_frame(lambda time_s, index, frame: frame[1] == ACK and answers.append(frame))
+    assert network.run(180).node("3").parent == 1
+    assert (len(set(answers)) < len(answers)) == is_repeated
 
 
 def test_a_relay_does_not_sleep_deeply_on_the_records_that_it_is_gathering():

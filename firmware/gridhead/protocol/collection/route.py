@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 MAX_LINKS = const(64)
 _LINK_BYTES = const(3)
 _LEAST_LOSS_PERCENT = const(10)  # a link that lost no HELLO still has collisions
+_STRONG_DB = const(3)  # above the signal at full range
 _ROUNDING = const(2)  # of positions
 
 
@@ -115,10 +116,13 @@ class Route:
 
     def blame(self, number: int) -> None:
         """A link that has failed counts as worse until the next election."""
-        entry = pack(">HB", number, max(1, self.quality(number) * 2 // 3))
-        at, links = self._find(number), self.links
-        others = links if at < 0 else links[:at] + links[at + _LINK_BYTES :]
-        self.links = (entry + others)[: MAX_LINKS * _LINK_BYTES]
+        self._set_quality(number, max(1, self.quality(number) * 2 // 3))
+
+    def note_signal(self, number: int, rssi: int) -> None:
+        """A strong neighbour that the last election did not find was only switched off then."""
+        is_strong = self._config.rssi_at_range_dbm + _STRONG_DB <= rssi < 0
+        if is_strong and self.quality(number) == tuning.UNLISTED_LINK:
+            self._set_quality(number, tuning.STRONG_LINK)
 
     def count_links(self) -> int:
         return len(self.links) // _LINK_BYTES
@@ -138,6 +142,11 @@ class Route:
         x, y = unpack_from(wire.POSITION, frame, HEADER_BYTES)
         across, up = abs(diff(x, position[0])), abs(diff(y, position[1]))
         return max(across, up) <= reach and across * across + up * up <= reach * reach
+
+    def _set_quality(self, number: int, quality: int) -> None:
+        at, links = self._find(number), self.links
+        others = links if at < 0 else links[:at] + links[at + _LINK_BYTES :]
+        self.links = (pack(">HB", number, quality) + others)[: MAX_LINKS * _LINK_BYTES]
 
     def _find(self, number: int) -> int:
         links = self.links

@@ -38,6 +38,7 @@ SPREAD_MS = const(3000)  # more would spare large sites, but lengthen every sear
 GOOD_LINK = const(60)
 UNKNOWN_LINK = const(60)
 UNLISTED_LINK = const(20)  # the last election would have found it, if it were any good
+STRONG_LINK = const(80)  # one that is unlisted, but has a strong signal
 SPARE_CALL_LINK = const(70)  # below this, a call goes twice
 ANSWER_LOSS_PERCENT = const(6)  # a broadcast answer goes in as many copies as leave this risk
 MAX_COPIES = const(8)
