@@ -89,6 +89,10 @@ def wired_days(site, schedule):
     return first_deaths(served(cases_of(site, schedule)[0]))[0]
 
 
+def baseline_days(site, schedule, method):
+    return first_deaths(served(cases_of(site, schedule)[0]), (method,))[0]
+
+
 def size(site):
     methods = (FIRMWARE, "heed", "leach")
     runs = compare_backbones(cases_of(site, "1m"), methods, Workers(1), BOUND_TIME_S)
@@ -131,7 +135,8 @@ def unwired(site, schedule):
 
 def mixture(site, schedule):
     case = served(cases_of(site, schedule)[0])
-    ours, (heed, leach) = cached(wired_days, site, schedule), first_deaths(case, ("heed", "leach"))
+    ours = cached(wired_days, site, schedule)
+    heed, leach = (cached(baseline_days, site, schedule, method) for method in ("heed", "leach"))
     draw = measured_draw(case)
     charges = [BATTERY_MAH] * len(case.layout)
     best = best_mixture(Drain(case.layout.neighbours, gateways_of(case), charges, draw))

@@ -60,6 +60,20 @@ CELLS = [
 ]
 
 
+def _board_table(lives):
+    rows = [
+        (board, _days(run.first_death_days))
+        for (site, board, schedule), run in lives.items()
+        if (site, schedule) == ("cookfarm", "15m")
+    ]
+    text = (
+        "The days until the first battery is empty on cookfarm, a real farm of 42 nodes, with a "
+        f"reading every 15 minutes. {' and '.join(REAL_BOARDS)} are boards that you can buy, and "
+        "the others are bare modules."
+    )
+    return table(text, ("board", "days"), rows)
+
+
 def _life_table(lives, leaves):
     rows = [
         (
@@ -72,6 +86,7 @@ def _life_table(lives, leaves):
             f"{run.delivered:.2%}",
         )
         for (site, board, schedule), run in lives.items()
+        if board not in REAL_BOARDS
     ]
     return table(
         "Days by `gridhead compare --lifetime`, whose method is in "
@@ -146,6 +161,7 @@ def run(arguments=()) -> str:
         "",
         f"{BATTERY_MAH:,} mAh with the battery's voltage measured, {LOSS:.0%} loss, one gateway at "
         "the centre, one seed, and no sensors but the battery. Self-discharge is left out.",
+        *_board_table(found[life]),
         *_life_table(found[life], found[leaf]),
         *_leaf_table(found[leaf]),
         *_charge_table(found[plain]),

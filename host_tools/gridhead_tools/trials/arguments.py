@@ -24,7 +24,11 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"what `gridhead monitor` wrote (default {DEFAULT_RECORDING})",
     )
     add("--since", metavar="WHEN", help="2027-03-01, 2027-03-01T14:00, or 6h before the end")
-    add("--until", metavar="WHEN", help="likewise; a time with no zone is this computer's")
+    add(
+        "--until",
+        metavar="WHEN",
+        help="likewise; a time with no zone is local, or in any --time-zone",
+    )
 
 
 def window_from_arguments(
