@@ -41,7 +41,8 @@ class Collecting(Phase):
         kind, collector = frame[1], self._collector
         if len(frame) < ENVELOPE_BYTES + _LEAST_BYTES.get(kind, 0):
             raise ValueError("frame cut short")
-        self._route.note_signal(sender, rssi)
+        if kind in (ACK, DATA):  # unlike a HELLO, these are no recordings
+            self._route.note_signal(sender, rssi)
         if kind == ACK and sender == self._route.parent:
             collector.take_answer(frame, rssi, now)
             self._duties.note_exchange()
