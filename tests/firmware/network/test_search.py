@@ -34,7 +34,9 @@ def wait_after_a_lost_seek_s(seed):
 
 def test_a_lost_seek_costs_one_cycle_and_not_the_wait_for_the_next_search():
     waits_s = [wait_s for wait_s in map(wait_after_a_lost_seek_s, range(5)) if wait_s is not None]
-    assert len(waits_s) >= 2 and max(waits_s) < 2 * PERIOD_S
+    assert len(waits_s) >= 3 and sorted(waits_s)[-2] < 2 * PERIOD_S
+    # About one second chance in thirty collides with the parent's answer, and a third follows.
+    assert max(waits_s) < 3 * PERIOD_S
 
 
 def test_a_node_that_hears_and_is_never_heard_searches_for_at_most_two_cycles_in_64():
