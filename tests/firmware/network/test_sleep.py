@@ -60,6 +60,20 @@ def test_a_node_learns_how_long_it_boots_however_quick_that_is(boot_ms):
     assert boot_ms <= power.boot_ms <= boot_ms + 10
 
 
+@pytest.mark.parametrize("deep_sleep_above_s", [60, 3600])
+def test_a_node_whose_clock_is_set_back_does_not_listen_until_it_has_caught_up(deep_sleep_above_s):
+    site = Site(line(3), gateways=("1",), period_s=900, deep_sleep_above_s=deep_sleep_above_s)
+    meters = [site.node(name).board.meter for name in "23"]
+
+    def searching_mc():
+        return [meter.charge_by_use_mc(site.now_s)["searching"] for meter in meters]
+
+    site.run(3000)
+    before_mc = searching_mc()
+    site.run("5h")
+    assert searching_mc() == before_mc
+
+
 def test_a_sleepers_agenda_holds_its_next_call():
     node = Site(line(2), gateways=("1",)).run(90).node("2")
     now = node.firmware.parts.clock.now()

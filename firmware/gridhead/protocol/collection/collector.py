@@ -62,7 +62,8 @@ class Collector:
         self._link = link
         self._commands = commands
         self._synced_at = self._answered_at = self._return_at = self._turn_at = now
-        self._linger_until = self._listen_until = now
+        self._linger_until = now
+        self._listen_until = add(now, -schedule.cycle_ms)
         self._position = stream.position
         self._patience_ms = tuning.APPOINTMENT_MS  # for the next call by appointment
         self._booked = self._refused = self._answered = False
@@ -80,7 +81,8 @@ class Collector:
         self._booked = self._refused = self._answered = False
         # Times left behind would seem to lie ahead again once the ticks have wrapped.
         self._linger_until = now
-        self._listen_until = later(self._listen_until, now)
+        # This one stays well in the past, since the parent's answer may set the clock back.
+        self._listen_until = later(self._listen_until, add(now, -self.schedule.cycle_ms))
         self._turn_at = self._next_turn_at()
         self.children.drop_missing(self._most_missed())
         self._open_window(now)
