@@ -30,6 +30,7 @@ class Feeder:
         self._sealer = Sealer(CbcEncryptor, secret)
         self._part_bytes = part_bytes
         self._wanted: tuple[int, int] | None = None
+        self._is_understood = False  # the gateway has shown that it holds the secret
 
     def message(self) -> bytes:
         """The next to send. It is safe to send it again if no reply comes."""
@@ -54,8 +55,11 @@ class Feeder:
                 self._wanted, self.share = (block, offset), block / len(self._blocks)
             case {"result": "working"}:
                 self._wanted = None
+            case {"result": "unreadable"} if self._is_understood:
+                return False  # a repeat overran a busy gateway's serial buffer, so send it again
             case {"result": "complete" | "refused" | "unreadable" | "unable" as result}:
                 self.result, self.error = result, str(reply.get("error", ""))
             case _:
                 return False
+        self._is_understood = True
         return True

@@ -4,6 +4,7 @@ import pytest
 
 from gridhead.protocol.collection import wire
 from gridhead.protocol.frames import ACK, DATA, HEADER_BYTES
+from gridhead_build.update.feeding import feed_line
 from gridhead_emulator import Layout, LinkQuality, Network, Place, Settings
 from tests.firmware.update.sites import UpdatedSite
 
@@ -59,6 +60,14 @@ def test_a_relay_that_never_sleeps_forwards_between_its_own_calls(seed):
     site.kill("3")
     site.update(channel=6).until_running("1", "2").revive("3")
     site.until_running(cycles=12)
+
+
+def test_a_line_that_is_garbled_on_the_usb_port_does_not_end_an_update():
+    """A repeat overruns the port's buffer while the gateway is busy."""
+    site = UpdatedSite(period_s=10)
+    serial = site.node("1").board.serial
+    site.at(site.now_s + 0.5, lambda: serial.type(b"\n" + feed_line(bytes(40))))
+    site.update(channel=6).until_running()
 
 
 @pytest.mark.parametrize("channel", [12, 13, 1])
