@@ -110,14 +110,21 @@ def size(site):
     )
 
 
-def turns(site, schedule, epoch):
+def epochs_as_parent(site, schedule, epoch):
     case = as_init_makes_it(served(cases_of(site, schedule)[0]), epoch)
-    neighbours, gateways, served_as_parent = case.layout.neighbours, gateways_of(case), Counter()
+    gateways, served_as_parent = gateways_of(case), Counter()
     with case.network() as network:
         network.elect().run(case.settings.epoch_or_default_s / 2)
         for number in range(EPOCHS):
             nodes = network.run(case.settings.epoch_or_default_s if number else 0).result().nodes
             served_as_parent.update(parent_nodes([node.parent for node in nodes], gateways))
+    return served_as_parent
+
+
+def turns(site, schedule, epoch):
+    case = served(cases_of(site, schedule)[0])
+    neighbours, gateways = case.layout.neighbours, gateways_of(case)
+    served_as_parent = cached(epochs_as_parent, site, schedule, epoch)
     needed = single_points(neighbours, gateways)
     counts = [count for i, count in served_as_parent.items() if i not in needed]
     # A leaf that draws 1 and a parent that draws 2 last 1 / (1 + the share as a parent).
@@ -137,7 +144,7 @@ def mixture(site, schedule):
     case = served(cases_of(site, schedule)[0])
     ours = cached(wired_days, site, schedule)
     heed, leach = (cached(baseline_days, site, schedule, method) for method in ("heed", "leach"))
-    draw = measured_draw(case)
+    draw = fitted_draw(case, *cached(second_epoch, site, schedule))
     charges = [BATTERY_MAH] * len(case.layout)
     best = best_mixture(Drain(case.layout.neighbours, gateways_of(case), charges, draw))
     return (
@@ -147,17 +154,23 @@ def mixture(site, schedule):
     )
 
 
-def measured_draw(case):
-    """The terms that best fit the nodes' currents in the second epoch, its election included."""
-    epoch, gateways, count = case.settings.epoch_or_default_s, gateways_of(case), len(case.layout)
+def second_epoch(site, schedule):
+    """Each node's parent and mean mA, the election included."""
+    case = served(cases_of(site, schedule)[0])
+    epoch = case.settings.epoch_or_default_s
     with case.network() as network:
         before = charges_mc(network.elect().run(epoch - 2 * case.settings.period_s))
         parents = [node.parent for node in network.run(epoch / 2).result().nodes]
         currents_ma = np.subtract(charges_mc(network.run(epoch / 2)), before) / epoch
+    return parents, currents_ma.tolist()
+
+
+def fitted_draw(case, parents, currents_ma):
+    gateways, count = gateways_of(case), len(case.layout)
     drains = [Drain(case.layout.neighbours, gateways, [1] * count, Draw(*one)) for one in np.eye(4)]
     terms = np.column_stack([drain.currents_ma(parents) for drain in drains])
     nodes = drains[0].on_batteries
-    return Draw(*nnls(terms[nodes], currents_ma[nodes])[0])
+    return Draw(*nnls(terms[nodes], np.array(currents_ma)[nodes])[0])
 
 
 def radio(site, condition):

@@ -20,11 +20,10 @@ from gridhead_tools.planning.plan import make_plan
 from gridhead_tools.planning.relays import connecting_relays
 from gridhead_tools.site.layout_file import layout_text
 from tests.benchmarks.cells import BATTERY_MAH, LOSS, cached, case_of, measure, send_s, spell, table
-from tests.benchmarks.lifetime import life
+from tests.benchmarks.lifetime import SETUPS, life
 from tests.host_tools.planning.brute_force import fewest_relays, scattered
 
 SITES = ("cookfarm", "intel_lab", "iotlab_strasbourg", "melbourne_pedestrian")
-SETUPS = (("esp32", "1m"), ("esp32c3", "15m"))
 SMALL_CASES = 100
 GRID = 30
 WATCHED_SENDS = 20
@@ -81,8 +80,8 @@ def relays():
 
 CELLS = [
     *((seconds, n, f"degree{d}") for n in ("100", "1000") for d in (1, 4, 15, 60)),
-    *((first_death, site, *setup) for setup in SETUPS for site in SITES),
-    *((first_death, "cookfarm", *setup) for setup in (("esp32c3", "1m"), ("esp32c3", "1m/5m"))),
+    *((first_death, site, "esp32c3", "15m") for site in SITES),
+    *((first_death, site, *setup) for setup in SETUPS[1:] for site in SITES[:2]),
     (joined, "melbourne_pedestrian", "esp32", "1m"),
     (relays,),
 ]
