@@ -4,6 +4,8 @@ import math
 import random
 from dataclasses import dataclass, replace
 
+import networkx
+
 from gridhead_emulator.fakes.board import MICROPYTHON_VERSIONS
 from gridhead_emulator.fakes.time import TICKS_PERIOD
 from gridhead_site.layout import Layout, Place, random_layout
@@ -26,6 +28,7 @@ _BATCHING_SHARE = 0.25  # of the sites that take readings: several go in one sen
 _SHADOWING_SHARE = _BROKER_SHARE = 0.15
 _LONGEST_BROKER_SEND_S = 60  # a gateway with a broker steps every second, which takes the host long
 _TRIES_ON_LOSSY_AIR = 3
+_EPOCH_S_A_HOP = 8  # a stated limit: with less, the far end of a site is always electing
 _ELECTION_LOOK_S = 1.5
 _SHORTEST_SLEEPING_PERIOD_S = 10
 
@@ -115,6 +118,7 @@ def draw_world(seed: int) -> World:
     short_epoch_s = max(60, round(beat_s * rng.randint(12, 40)))
     ids = [place.id for place in layout.places]
     gateways = rng.sample(ids, min(len(ids), rng.choice((1, 1, 1, 2, 2, 3))))
+    short_epoch_s = max(short_epoch_s, _EPOCH_S_A_HOP * _most_hops(layout, gateways))
     settings = replace(
         pace,
         geometry=rng.random() < 0.7,
@@ -146,6 +150,11 @@ def draw_world(seed: int) -> World:
         lasting_loss=rng.choice((0, 0, 0.1, 0.1, 0.3)),
         has_broker=suits_a_broker and rng.random() < _BROKER_SHARE,
     )
+
+
+def _most_hops(layout: Layout, gateways: list[str]) -> int:
+    graph = networkx.from_dict_of_lists(dict(enumerate(layout.neighbours)))
+    return len(list(networkx.bfs_layers(graph, [layout.find(name) for name in gateways]))) - 1
 
 
 def _draw_send_s(rng: random.Random, mode: str) -> int:
