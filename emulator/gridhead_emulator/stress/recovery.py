@@ -34,6 +34,7 @@ _FIRST_REST_S = 30
 _MOST_REST_DOUBLINGS = 7
 _UPDATE_S = 360  # a trial that fails, and one that passes
 _UPDATE_CYCLES = 30  # the same, and the wait for the switch
+_STRAGGLERS_S = 900  # for which a gateway may put the switch off
 _UPLINK_S = 120  # a connection that hangs, the longest pause, and joining Wi-Fi
 _STARVED_S = 300  # five such failures, and a reset
 _GOOD_LINK = 0.8
@@ -165,7 +166,7 @@ class Recovery:
         """A node that has missed a new key finds the site only once a neighbour runs it."""
         if not self._updates:
             return 0
-        world, total_s = self._world, 0.0
+        world, total_s = self._world, float(_STRAGGLERS_S)
         turn_s = _UPDATE_S + _UPDATE_CYCLES * world.cycle_s
         for _ in self._connected:
             total_s += turn_s + self._search_s(world.faults_end_s + recovered_s + total_s)
