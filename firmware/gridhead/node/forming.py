@@ -6,7 +6,7 @@ from gridhead.node.joining import Choice
 from gridhead.node.phases import Phase
 from gridhead.protocol.agenda import ELECTIONS
 from gridhead.protocol.election.backbone import UNCOVERED
-from gridhead.protocol.election.prices import count_service
+from gridhead.protocol.election.prices import MAX_SERVICE
 from gridhead.protocol.frames import CLAIM, EVERYONE
 from gridhead.protocol.ticks import add, diff
 
@@ -55,7 +55,7 @@ class Forming(Phase):
         collector, duties = parts.collector, parts.duties
         children = self._backbone.children()
         collector.expect(children, _CHILDREN_COME_WITHIN_MS, now)
-        duties.service = count_service(duties.service, bool(children))
+        duties.service = max(0, min(duties.service + (1 if children else -1), MAX_SERVICE))
         if not parts.config.gateway:
             self.choice = Choice(self._backbone.parent, collector.route.channel, True, False)
             return phases.PARENT_CHOSEN

@@ -74,6 +74,13 @@ def test_a_node_whose_clock_is_set_back_does_not_listen_until_it_has_caught_up(d
     assert searching_mc() == before_mc
 
 
+def test_a_node_holds_no_code_of_the_election_once_it_has_its_place():
+    """On the official image, one imported function kept 12 KB of it in the heap."""
+    site = Site(line(3), gateways=("1",), period_s=30).run(60)
+    for device in site.devices:
+        assert [name for name in device.board.loader._loaded if "election" in name] == []
+
+
 def test_a_sleepers_agenda_holds_its_next_call():
     node = Site(line(2), gateways=("1",)).run(90).node("2")
     now = node.firmware.parts.clock.now()

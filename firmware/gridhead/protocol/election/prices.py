@@ -6,7 +6,7 @@ Only the order among neighbours matters, so a battery counts by how it compares 
 from gridhead.compat import const
 
 DOUBLING = const(16)
-_MAX_SERVICE = const(3)  # epochs of rest that a node can be owed
+MAX_SERVICE = const(3)  # epochs of rest that a node can be owed, one for each as a parent
 _STEEPNESS = const(25)  # 3% less charge than the neighbours doubles the price
 _SERVICE = const(32)  # for each epoch of rest that it is owed
 _CHEAPEST = const(-64)
@@ -21,11 +21,6 @@ def log2(number: int) -> int:
     while number >> whole > 1:
         whole += 1
     return whole * DOUBLING + (number * DOUBLING >> whole) - DOUBLING
-
-
-def count_service(service: int, is_parent: bool) -> int:
-    """An epoch as a parent earns one of rest, so debt builds up only beyond half of the time."""
-    return max(0, min(service + (1 if is_parent else -1), _MAX_SERVICE))
 
 
 def surcharge(service: int, load: int, mains: bool, tired: bool) -> int:

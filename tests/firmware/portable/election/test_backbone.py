@@ -2,7 +2,7 @@
 
 from gridhead.protocol.chance import Chance
 from gridhead.protocol.election.backbone import COVERED, OPEN, UNHEARD, Backbone
-from gridhead.protocol.election.prices import DOUBLING, count_service, log2, price, surcharge
+from gridhead.protocol.election.prices import DOUBLING, log2, price, surcharge
 from gridhead.protocol.frames import HEADER_BYTES, TAG_BYTES
 from gridhead.protocol.ticks import MASK, add
 from tests.firmware.portable.configs import message_of
@@ -114,14 +114,6 @@ def test_the_backbone_grows_round_a_low_battery_by_several_hops():
 def test_a_long_line_of_dear_nodes_forms_within_the_minute_that_grow_allows():
     dear = {number: price(60000, [2000, 2000], 0) for number in range(2, 14)}
     assert parents(grow([(90 * n, 0) for n in range(13)], extras=dear)) == list(range(1, 13))
-
-
-def test_a_node_owes_rest_only_for_serving_more_than_half_of_the_time():
-    service = 0
-    for is_parent in (True, False) * 4:
-        service = count_service(service, is_parent)
-    assert service == 0
-    assert [count_service(owed, True) for owed in range(4)] == [1, 2, 3, 3]
 
 
 def test_a_claim_cut_short_is_refused():
