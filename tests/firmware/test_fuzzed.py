@@ -68,7 +68,7 @@ def test_seeded_inputs_do_no_harm(fuzzer, count):
 
 
 def test_the_frame_fuzzer_would_notice_a_parser_that_raises(monkeypatch):
-    cut_data = ALWAYS_ON_SITE + frames.edit(DATA, 0, frames.CUT, 0) * 6  # some may be ignored
+    cut_data = ALWAYS_ON_SITE + frames.edit(DATA, 0, frames.CUT, 0) * 24  # some may be ignored
     frames.check(cut_data)
     monkeypatch.setattr("gridhead.node.collecting._LEAST_BYTES", {})
     with pytest.raises(AssertionError, match="swallowed"):

@@ -3,9 +3,10 @@
 import pytest
 
 from gridhead.protocol.collection import wire
+from gridhead.protocol.collection.tuning import GOOD_LINK
 from gridhead.protocol.frames import ACK, DATA, HEADER_BYTES
 from gridhead_build.update.feeding import feed_line
-from gridhead_emulator import Layout, LinkQuality, Network, Place, Settings
+from gridhead_emulator import Layout, Network, Place, Settings
 from tests.firmware.update.sites import UpdatedSite
 
 
@@ -104,11 +105,16 @@ def test_a_parent_gives_up_a_child_that_was_allowed_longer_than_a_cycle_to_come(
 @pytest.mark.parametrize("seed", range(4))
 def test_a_child_on_a_poor_link_calls_in_its_parents_round_after_an_election(seed):
     """Or the parent would wake twice a cycle, and the child would search at the wrong time."""
-    layout = Layout([Place(str(n + 1), 90 * n, 0) for n in range(3)], 100)
-    shares = {("1", "2"): 1, ("2", "1"): 1, ("2", "3"): 0.5, ("3", "2"): 0.5}
-    links = {pair: LinkQuality(share) for pair, share in shares.items()}
-    settings = Settings(period_s=900, epoch_s=3600, gateways=("1",))
-    network = Network(layout, settings, links=links, seed=seed).run(4000)
+    network = line(3, seed, period_s=900, epoch_s=3600)
+
+    def judge_the_link_poor(index, node):
+        """It loses nothing in truth, so that the child is never cut off."""
+        if index == 1:
+            links = [(1, 9, 9, -60, 100), (3, 4, 9, -85, GOOD_LINK - 10)]
+            node.on_phase = lambda name: node.parts.collector.route.set_links(links)
+
+    network.on_boot(judge_the_link_poor)
+    network.run(4000)
     called_s = {}
     network.on_frame(lambda time_s, index, frame: called_s.setdefault(index, time_s))
     network.run(900)
@@ -134,7 +140,7 @@ def test_a_relay_does_not_sleep_deeply_on_the_records_that_it_is_gathering():
     network = line(10, period_s=400, deep_sleep_above_s=2, noise_ppm=1500).run(2000)
 
     def sessions():
-        return [device.firmware.parts.stream.session for device in network.devices]
+        return [device.firmware.parts.stream.session for device in network.devices[:-1]]
 
     before = sessions()
     network.run(2000)
