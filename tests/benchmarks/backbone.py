@@ -13,12 +13,12 @@ from scipy.optimize import nnls
 
 from gridhead_emulator import random_layout
 from gridhead_site.durations import parse_duration
+from gridhead_site.graph import hop_counts, parent_nodes
 from gridhead_tools.compare.backbones import compare_backbones
 from gridhead_tools.compare.case import FIRMWARE
 from gridhead_tools.compare.lifetime import compare_lifetimes
 from gridhead_tools.planning.single_points import single_points
 from gridhead_tools.site.creation import NewSite, create_site
-from gridhead_tools.solvers.connected.graph import hop_counts, parent_nodes
 from gridhead_tools.solvers.connected.mixture import Drain, Draw, best_mixture
 from gridhead_tools.workers import Workers
 from tests.benchmarks.cells import (

@@ -5,7 +5,7 @@ MicroPython 1.28 image, on an emulated ESP32-C3.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gridhead.archive import ARCHIVE_FILE
 from gridhead.config import CONFIG_FILE
@@ -41,6 +41,20 @@ class Deployed:
     imports: Mapping[str, list[str]]  # what each module imports while it loads
     in_core: frozenset[str]
 
+    def coarsened(self, share: float) -> "Deployed":
+        """Each size becomes this share of the next power of two, so that few edits change it."""
+
+        def coarse(size: int) -> int:
+            return round(share * (1 << size.bit_length()))
+
+        return replace(
+            self,
+            start_source_bytes=coarse(self.start_source_bytes),
+            guard_source_bytes=coarse(self.guard_source_bytes),
+            core_bytes=coarse(self.core_bytes),
+            modules={path: coarse(size) for path, size in self.modules.items()},
+        )
+
 
 @dataclass
 class Totals:
@@ -54,12 +68,12 @@ class Loader:
         self.littlefs = Littlefs()
         self.since_boot = Totals()
         self._compute = compute
-        self._files = Deployed(0, 0, 0, {}, {}, frozenset())
+        self.files = Deployed(0, 0, 0, {}, {}, frozenset())
         self._loaded: set[str] = set()  # empty unless gridhead's firmware runs
         self._reads = self._code_bytes = self._searches = 0  # not yet paid for
 
     def install(self, files: Deployed) -> None:
-        self._files = files
+        self.files = files
         self.littlefs.install(_UPDATE_FILES + _GUARD_FILES + _WAKE_FILES)
 
     def reset(self) -> None:
@@ -68,7 +82,7 @@ class Loader:
 
     def run_main(self, from_deep_sleep: bool) -> None:
         """A profile's wake ends where an almost empty main.py starts. This is the rest."""
-        files, find = self._files, self.littlefs.find
+        files, find = self.files, self.littlefs.find
         source_bytes = files.start_source_bytes
         if not from_deep_sleep:  # the guard checks the code
             source_bytes += files.guard_source_bytes
@@ -84,7 +98,7 @@ class Loader:
     def imported(self, module: str, names: Iterable[str] | None = None) -> None:
         """A function has run `from module import names`."""
         if self._loaded:
-            in_core, known = self._files.in_core, self._files.imports
+            in_core, known = self.files.in_core, self.files.imports
             wanted = [f"{module}.{name}" for name in names or ()] or [module]
             wanted = [name if name in known else module for name in wanted if name not in in_core]
             self._import_all(name for name in wanted if name not in in_core)
@@ -109,7 +123,7 @@ class Loader:
             self._compute(seconds)
 
     def _import_all(self, modules: Iterable[str]) -> None:
-        files = self._files
+        files = self.files
         for module in modules:
             if module in self._loaded or module in _BUILT_IN or module in _FROZEN:
                 continue

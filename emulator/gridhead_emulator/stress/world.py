@@ -4,10 +4,9 @@ import math
 import random
 from dataclasses import dataclass, replace
 
-import networkx
-
 from gridhead_emulator.fakes.board import MICROPYTHON_VERSIONS
 from gridhead_emulator.fakes.time import TICKS_PERIOD
+from gridhead_site.graph import gateway_indices, hop_counts
 from gridhead_site.layout import Layout, Place, random_layout
 from gridhead_site.settings import Settings
 
@@ -52,6 +51,7 @@ class World:
     clock_noise_ppm: int | None = None  # the profile's
     lasting_loss: float = 0.0  # from the start to the end of recovery
     has_broker: bool = False
+    code_share: float | None = None  # see `Deployed.coarsened`; None for the true sizes
 
     @property
     def tries(self) -> int:
@@ -149,12 +149,12 @@ def draw_world(seed: int) -> World:
         clock_noise_ppm=rng.choice((None, None, 1500)) if drift_ppm else None,
         lasting_loss=rng.choice((0, 0, 0.1, 0.1, 0.3)),
         has_broker=suits_a_broker and rng.random() < _BROKER_SHARE,
+        code_share=round(rng.uniform(0.5, 1), 2),
     )
 
 
 def _most_hops(layout: Layout, gateways: list[str]) -> int:
-    graph = networkx.from_dict_of_lists(dict(enumerate(layout.neighbours)))
-    return len(list(networkx.bfs_layers(graph, [layout.find(name) for name in gateways]))) - 1
+    return max(hop_counts(layout.neighbours, gateway_indices(layout, gateways)).values())
 
 
 def _draw_send_s(rng: random.Random, mode: str) -> int:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gridhead_emulator import Layout, Settings, UserError
 from gridhead_site.checks import check_number
+from gridhead_site.graph import gateway_indices
 from gridhead_site.profiles import DEFAULT_PROFILE, load_profile
 from gridhead_tools.inputs import read_places
 from gridhead_tools.inputs.arguments import (
@@ -27,7 +28,6 @@ from gridhead_tools.planning.report import render_report
 from gridhead_tools.planning.sensor_loads import measure_sensors
 from gridhead_tools.planning.wording import as_text
 from gridhead_tools.site import Site, load_site
-from gridhead_tools.solvers.connected.graph import gateway_indices
 from gridhead_tools.trials.exports.geography import metres_locator
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from gridhead_site.durations import parse_duration
 from gridhead_site.errors import UserError
+from gridhead_site.graph import gateway_indices, tree_depths
 from gridhead_site.layout import Layout
 from gridhead_tools.inputs.arguments import (
     add_layout_arguments,
@@ -14,7 +15,6 @@ from gridhead_tools.inputs.arguments import (
     layout_from_arguments,
     links_from_arguments,
 )
-from gridhead_tools.solvers.connected.graph import gateway_indices, tree_depths
 from gridhead_tools.solvers.connected.methods import CONNECTED_METHODS, Tree, solve_connected
 from gridhead_tools.solvers.methods import METHODS, solve
 from gridhead_tools.solvers.problem import DEFAULT_TIME_LIMIT_S, Solution

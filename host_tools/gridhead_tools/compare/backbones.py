@@ -7,15 +7,15 @@ from functools import partial
 from typing import Any
 
 from gridhead_emulator import Result
-from gridhead_tools.compare.case import FIRMWARE, Case
-from gridhead_tools.compare.costs import CostRun
-from gridhead_tools.solvers.connected.annealing import smallest_backbone
-from gridhead_tools.solvers.connected.graph import (
+from gridhead_site.graph import (
     gateway_indices,
     hop_counts,
     parent_nodes,
     tree_depths,
 )
+from gridhead_tools.compare.case import FIRMWARE, Case
+from gridhead_tools.compare.costs import CostRun
+from gridhead_tools.solvers.connected.annealing import smallest_backbone
 from gridhead_tools.solvers.connected.methods import Tree, solve_connected
 from gridhead_tools.solvers.problem import DEFAULT_TIME_LIMIT_S, Problem
 from gridhead_tools.workers import Workers

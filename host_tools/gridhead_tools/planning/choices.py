@@ -11,11 +11,11 @@ import numpy as np
 from gridhead.config import MAX_PERIOD_S
 from gridhead.protocol.collection.tuning import LONGEST_CYCLE_S
 from gridhead_site.durations import format_duration
+from gridhead_site.graph import hop_counts, parts
 from gridhead_site.profiles import load_profile, profile_names
 from gridhead_tools.planning.design import Design, with_period
 from gridhead_tools.planning.forecast import Forecast, forecast
 from gridhead_tools.planning.spanning import positions
-from gridhead_tools.solvers.connected.graph import hop_counts, parts
 
 _WORK = 600_000  # links times forecasts: every place on a small site, a shortlist on a large one
 _FEWEST_TRIED = 6

@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
+from gridhead_site.graph import Parents, parent_nodes
 from gridhead_tools.planning.charge import attached_draw, cut_off_ma
 from gridhead_tools.planning.design import Design, SensorLoad
-from gridhead_tools.solvers.connected.graph import Parents, parent_nodes
 from gridhead_tools.solvers.connected.mixture import Drain
 
 _STEPS = 20  # elections to the first death, if the first tree were kept

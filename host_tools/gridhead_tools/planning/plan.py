@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridhead_emulator import Place, UserError
+from gridhead_site.graph import hop_counts
 from gridhead_tools.planning.choices import Change, GatewayPlace, changes, rank_gateways
 from gridhead_tools.planning.design import Design
 from gridhead_tools.planning.forecast import Forecast, forecast
@@ -14,7 +15,6 @@ from gridhead_tools.planning.globe import Locate
 from gridhead_tools.planning.relays import connecting_relays
 from gridhead_tools.planning.single_points import single_points, spare_relays
 from gridhead_tools.planning.spanning import SpanningTree, positions
-from gridhead_tools.solvers.connected.graph import hop_counts
 from gridhead_tools.solvers.problem import check_size
 
 JSON_VERSION = 1

@@ -7,10 +7,10 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
+from gridhead_site.graph import Neighbours, parts
 from gridhead_site.layout import Layout
 from gridhead_tools.planning.relays import in_line
 from gridhead_tools.planning.spanning import RANGE_SLACK, positions, relays_for
-from gridhead_tools.solvers.connected.graph import Neighbours, parts
 
 _ROOT = -1  # what lies behind the gateways
 _APART = (0.15, 0.05, 0.02)  # shares of the range

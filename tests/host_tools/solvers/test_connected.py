@@ -11,9 +11,9 @@ import pytest
 from scipy.optimize import linprog
 
 from gridhead_emulator import Costs, Layout, Place, random_layout
+from gridhead_site.graph import hop_counts, tree_depths
 from gridhead_tools.solvers.connected.annealing import smallest_backbone
 from gridhead_tools.solvers.connected.backbone import join_by_relays
-from gridhead_tools.solvers.connected.graph import hop_counts, tree_depths
 from gridhead_tools.solvers.connected.methods import (
     CONNECTED_METHODS,
     improve_and_prove,

@@ -6,8 +6,8 @@ import statistics
 import time
 from collections.abc import Collection, Mapping, Sequence
 
+from gridhead_site.graph import Neighbours, hop_counts
 from gridhead_tools.solvers.connected.backbone import Backbone, grow_backbone
-from gridhead_tools.solvers.connected.graph import Neighbours, hop_counts
 
 DEFAULT_SWEEPS = 400  # moves for each node
 

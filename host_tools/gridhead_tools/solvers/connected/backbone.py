@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Collection, Iterable, Sequence
 
-from gridhead_tools.solvers.connected.graph import Neighbours, hop_counts
+from gridhead_site.graph import Neighbours, hop_counts
 
 
 class Backbone:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 from scipy.sparse import coo_matrix, hstack, identity
 
-from gridhead_tools.solvers.connected.graph import hop_counts, parts
+from gridhead_site.graph import hop_counts, parts
 from gridhead_tools.solvers.connected.separators import ring_separators, violated_separators
 from gridhead_tools.solvers.highs import Outcome, minimise
 from gridhead_tools.solvers.problem import Problem

@@ -6,11 +6,11 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from gridhead_site.errors import UserError
+from gridhead_site.graph import Parents, hop_counts
 from gridhead_site.layout import Costs, Layout, Links
 from gridhead_tools.solvers.connected.annealing import DEFAULT_SWEEPS, anneal
 from gridhead_tools.solvers.connected.backbone import grow_backbone, join_by_relays
 from gridhead_tools.solvers.connected.exact import prove
-from gridhead_tools.solvers.connected.graph import Parents, hop_counts
 from gridhead_tools.solvers.methods import METHODS, check_limits, solve
 from gridhead_tools.solvers.problem import DEFAULT_TIME_LIMIT_S, Problem
 

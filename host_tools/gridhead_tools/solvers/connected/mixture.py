@@ -9,8 +9,8 @@ from itertools import islice
 import numpy as np
 from scipy.optimize import linprog
 
+from gridhead_site.graph import Neighbours, Parents, hop_counts, tree_depths
 from gridhead_tools.solvers.connected.backbone import Backbone, grow_backbone
-from gridhead_tools.solvers.connected.graph import Neighbours, Parents, hop_counts, tree_depths
 
 _HOURS_A_DAY = 24
 _EMPTY_MAH = 1e-6  # shares of a charge must stay finite

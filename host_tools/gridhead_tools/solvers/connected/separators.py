@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from gridhead_tools.solvers.connected.graph import Neighbours, border, hop_counts, parts
+from gridhead_site.graph import Neighbours, border, hop_counts, parts
 
 Separator = frozenset[int]
 
