@@ -30,6 +30,16 @@ _BUSY_POLL_MS = const(5)
 _ALOUD_EVERY = const(16)  # waves; always on, only another gateway's scouts need to overhear
 
 
+def _square_root(square: int) -> int:
+    """Rounded down, and below 2**15."""
+    root = 0
+    for bit in range(14, -1, -1):
+        trial = root | 1 << bit
+        if trial * trial <= square:
+            root = trial
+    return root
+
+
 class Upstream:
     def __init__(
         self,
@@ -73,7 +83,7 @@ class Upstream:
         return self._drift.doubt_ms(self._schedule.cycle_ms)
 
     def doubt_ms(self) -> int:
-        route, doubt_ms = self._route, self._drift.doubt_ms(self._schedule.cycle_ms)
+        route, doubt_ms = self._route, self.cycle_doubt_ms()
         return doubt_ms if route.heard & wire.LISTENS else doubt_ms * (1 + route.missed)
 
     def is_doubtful(self) -> bool:
@@ -105,12 +115,10 @@ class Upstream:
         return self.lateness_ms() if self.is_doubtful() else tuning.RETRY_MS
 
     def probe_gap_ms(self) -> int:
-        square, root = tuning.PROBE_COST_MS * self.doubt_ms(), self._gap_ms
-        # Newton's method, from the last answer: the doubt changes only once a cycle.
-        while not root * root <= square < (root + 1) * (root + 1):
-            root = (root + square // root) >> 1
-        self._gap_ms = root
-        return root
+        square, gap_ms = tuning.PROBE_COST_MS * self.doubt_ms(), self._gap_ms
+        if not gap_ms * gap_ms <= square < (gap_ms + 1) * (gap_ms + 1):  # about once a cycle
+            gap_ms = self._gap_ms = _square_root(square)
+        return gap_ms
 
     def begin_cycle(self, now: int) -> None:
         """Make the first call, unless the node has overslept it."""
