@@ -33,6 +33,7 @@ _CREDIT_SHARE = const(2048)  # or this share of a short one
 _MAX_SEEK_GAP_MS = const(8000)
 _ASK_AGAIN_MS = const(30)
 _ANSWERED_MS = const(4)  # by then, an overheard call has had its answer
+_MAX_ASKS = const(4)  # copies of a SEEK that fit in before an overheard leaf sleeps again
 _HEARD_MS = const(1500)  # once one neighbour has woken, the others do within about this
 _SECOND_CHANCES = const(2)
 _DWELL_MS = const(80)  # on each other channel: time for a SEEK, its jittered answer and a slow step
@@ -258,7 +259,8 @@ class Search:
             agenda.book(now, self._asked_at, SEARCHING)
         else:
             self._link.send(SEEK, self._route.position(), self._overheard, True)
-            self._link.repeat(1)  # that parent's own call follows its answer, and may drown one
+            # Never fewer than two: that parent's own call follows its answer, and may drown one.
+            self._link.repeat(min(self._route.count_copies(self._overheard), _MAX_ASKS) - 1)
             self._overheard = 0
 
     def _ask(self, agenda: "Agenda", now: int) -> None:
