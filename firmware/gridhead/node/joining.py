@@ -75,6 +75,8 @@ class Joining(Collecting):
         collector.move_to(choice.channel)
         if moved:
             self._storage.put({"channel": choice.channel})
+        if not choice.elected:
+            collector.drift.distrust_rate()
         if not choice.elected or collector.children.table:
             collector.offers.ask(EVERYONE, now)
         if not choice.elected and (self._was_newcomer or choice.long_lost):

@@ -67,6 +67,15 @@ class Drift:
         if self.samples:
             self.skew_ppm += (self.mean_skew // _MEAN_SCALE - self.skew_ppm) // _RATE_MEMORY
 
+    def distrust_rate(self) -> None:
+        """The node had to search. A wrong rate would do that, and spoil every further sample.
+
+        So the rate now counts as one sample, and as none if that is all that it had.
+        """
+        self.samples = int(self.samples > 1)
+        if not self.samples:
+            self.doubt_ppm = _FIRST_DOUBT_PPM
+
     def _learn(self, error_ppm: int) -> None:
         self.samples = samples = min(self.samples + 1, _MEAN_MEMORY)
         seen_ppm = max(-_MAX_SKEW_PPM, min(self.skew_ppm + error_ppm, _MAX_SKEW_PPM))
