@@ -7,12 +7,16 @@ from gridhead.protocol.collection.tuning import GOOD_LINK
 from gridhead.protocol.frames import ACK, DATA, HEADER_BYTES
 from gridhead_build.update.feeding import feed_line
 from gridhead_emulator import Layout, Network, Place, Settings
-from tests.firmware.update.sites import UpdatedSite
+from tests.firmware.update.sites import NEW_KEY, UpdatedSite
+
+
+def line_layout(count):
+    """Each node hears only the one before and the one after it."""
+    return Layout([Place(str(n + 1), 90 * n, 0) for n in range(count)], 100)
 
 
 def line(count, seed=0, sensors=None, noise_ppm=None, **settings):
-    """Each node hears only the one before and the one after it."""
-    layout = Layout([Place(str(n + 1), 90 * n, 0) for n in range(count)], 100)
+    layout = line_layout(count)
     settings = Settings(**{"period_s": 60, "gateways": ("1",)} | settings)
     return Network(layout, settings, seed=seed, sensors=sensors, clock_noise_ppm=noise_ppm)
 
@@ -181,3 +185,28 @@ def test_one_lost_answer_in_an_outage_starts_no_search_through_a_whole_cycle(cyc
     network.partition(["3"])
     network.run(900).heal()
     assert meter.charge_mc(network.run(2 * 900).now_s) - before_mc < 20 * usual_mc
+
+
+@pytest.mark.parametrize("samples", [1, 50])
+@pytest.mark.parametrize("error_ppm", [-25000, 25000])
+def test_a_node_that_has_learnt_a_wrong_rate_for_its_clock_learns_it_again(samples, error_ppm):
+    """From a parent whose own clock was far off. It then never met one in time to find out."""
+    network = line(3, period_s=400, deep_sleep_above_s=1000).run(2200)
+    drift = network.node("3").firmware.parts.collector.drift
+    true_ppm, drift.samples = drift.skew_ppm, samples
+    drift.skew_ppm += error_ppm
+    drift.mean_skew += 256 * error_ppm
+    network.run(40 * 400)
+    assert abs(network.node("3").firmware.parts.collector.drift.skew_ppm - true_ppm) < 2000
+    assert network.node("3").parent == 2
+
+
+@pytest.mark.parametrize("period_s", [2, 60])
+def test_a_parent_that_undoes_a_new_key_still_leads_those_behind_it_to_the_site(period_s):
+    site = UpdatedSite(line_layout(4), period_s=period_s, gateways=("2",))
+    site.kill("4")
+    site.update(key=NEW_KEY, channel=6)
+    site.until(lambda: site.config("3")["key"] == NEW_KEY).partition(["3"])
+    site.until(lambda: site.config("3")["key"] != NEW_KEY).heal()
+    site.until(lambda: site.standing("3")["state"] == "undone", cycles=60).revive("4")
+    site.until_running("4", cycles=60)

@@ -12,7 +12,7 @@ why        it was refused or undone
 import json
 
 from gridhead.compat import TYPE_CHECKING, const
-from gridhead.protocol.update.news import CARRYING, NO_UPDATE
+from gridhead.protocol.update.news import CARRYING, NO_UPDATE, RUNNING, UNDONE
 
 if TYPE_CHECKING:
     from typing import Any
@@ -73,6 +73,11 @@ class Record:
         if self.get("stage") in STAGES:
             return STAGES.index(self.get("stage"))
         return CARRYING if self.get("sequence") else NO_UPDATE
+
+    def is_to_forward(self) -> bool:
+        """Whether the site is known to have left a former key or channel for this update's."""
+        has_followed = self.stage() == UNDONE and self.get("ticket") == self.get("sequence")
+        return (has_followed or self.stage() == RUNNING) and self.get("former_channels") > 0
 
     def why(self) -> bytes:
         text = self.get("why")

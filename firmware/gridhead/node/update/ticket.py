@@ -8,7 +8,7 @@ from gridhead.compat import TYPE_CHECKING
 from gridhead.config import CONFIG_FILE
 from gridhead.drivers.update.keys import Keys
 from gridhead.drivers.update.record import Record, read_json
-from gridhead.protocol.update.news import ON_TRIAL
+from gridhead.protocol.update.news import FROM_NOW, ON_TRIAL
 from gridhead.protocol.update.sealing import TICKET, TICKET_BYTES, TICKET_FIELDS
 
 if TYPE_CHECKING:
@@ -33,6 +33,8 @@ def follow_ticket(parts: "Parts", sealed: bytes) -> bool:
     fields.update({"key": hexlify(config.key).decode(), "channel": config.channel})
     storage.write_file(CONFIG_FILE, json.dumps(fields).encode())
     record.put({"ticket": sequence})
+    if record.is_to_forward():
+        parts.collector.news.forwards_until = FROM_NOW
     parts.link.use_key(config.key)
     if channel:
         parts.collector.route.channel = channel

@@ -29,8 +29,7 @@ def recall(parts: "Parts", now: int) -> None:
         news.trial_ends_at = add(now, 1000 * record.get("trial_s"))
         news.taken_before_trial = parts.reporter.taken
         parts.collector.restart_stream()  # so that all that it commits has passed the new code
-    forwards = news.stage == RUNNING and record.get("former_channels")
-    news.forwards_until = (news.forwards_until or FROM_NOW) if forwards else 0
+    news.forwards_until = (news.forwards_until or FROM_NOW) if record.is_to_forward() else 0
 
 
 def import_error(parts: "Parts") -> str:
@@ -65,7 +64,7 @@ def _keep(parts: "Parts", now: int) -> None:
     record = Record(parts.storage)
     record.put({"stage": STAGES[RUNNING]})
     news = parts.collector.news
-    news.stage, news.forwards_until = RUNNING, FROM_NOW if record.get("former_channels") else 0
+    news.stage, news.forwards_until = RUNNING, FROM_NOW if record.is_to_forward() else 0
     parts.duties.report(now)
     for name in record.get("names"):
         try:
