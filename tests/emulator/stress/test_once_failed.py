@@ -4,10 +4,10 @@ import pytest
 
 from gridhead.protocol.collection import wire
 from gridhead.protocol.collection.tuning import GOOD_LINK
-from gridhead.protocol.frames import ACK, DATA, HEADER_BYTES
+from gridhead.protocol.frames import ACK, DATA, HEADER_BYTES, PIECE
 from gridhead_build.update.feeding import feed_line
 from gridhead_emulator import Layout, Network, Place, Settings
-from tests.firmware.update.sites import NEW_KEY, UpdatedSite
+from tests.firmware.update.sites import NEW_KEY, UpdatedSite, code
 
 
 def line_layout(count):
@@ -210,3 +210,18 @@ def test_a_parent_that_undoes_a_new_key_still_leads_those_behind_it_to_the_site(
     site.until(lambda: site.config("3")["key"] != NEW_KEY).heal()
     site.until(lambda: site.standing("3")["state"] == "undone", cycles=60).revive("4")
     site.until_running("4", cycles=60)
+
+
+def test_a_block_that_trickles_in_is_not_given_up_while_pieces_still_come():
+    site = UpdatedSite(line_layout(2), period_s=300)
+    passed_s = [0.0]
+
+    def passes(sender, receiver, frame, rssi):
+        if frame[1] == PIECE:
+            if site.now_s < passed_s[-1] + 2:
+                return False
+            passed_s.append(site.now_s)
+        return True
+
+    site.air.interceptors.append(passes)
+    assert site.update(code(2, size=12000)).until_running(cycles=20).versions() == [2, 2]

@@ -19,7 +19,7 @@ _AFTER_ROUND_MS = const(8000)  # by then the cycle's readings are in
 _LONGEST_MS = const(180000)
 _FIRST_ASK_MS = const(8000)  # a child's session may begin this much later than its parent's
 _NEXT_ASK_MS = const(5000)
-_STALLED_MS = const(20000)  # without a new block
+_STALLED_MS = const(20000)  # without a new piece
 
 
 class Session:
@@ -71,12 +71,18 @@ class Session:
         if is_asked:
             if self._sender.hear(frame, self._news.tell(now)[0], now):
                 self._serves_until = later(self._serves_until, add(now, _NEXT_ASK_MS))
-        elif fetcher and frame[1] == PIECE and (pieces := fetcher.take(frame, now)):
-            try:
-                if self._intake.take(fetcher.sequence, pieces):
-                    self._note_gain(now)
-            except Refusal:
-                self._stop_fetching()
+        elif fetcher and frame[1] == PIECE:
+            self._take_piece(fetcher, frame, now)
+
+    def _take_piece(self, fetcher: Fetcher, frame: bytes, now: int) -> None:
+        taken, pieces = fetcher.pieces_taken, fetcher.take(frame, now)
+        if fetcher.pieces_taken > taken:  # on a poor link, one block may take long
+            self._stalled_at = add(now, _STALLED_MS)
+        try:
+            if pieces and self._intake.take(fetcher.sequence, pieces):
+                self._note_gain(now)
+        except Refusal:
+            self._stop_fetching()
 
     def _fetch(self, fetcher: Fetcher, now: int) -> int:
         news, intake = self._news, self._intake

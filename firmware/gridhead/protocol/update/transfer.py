@@ -45,6 +45,7 @@ class Fetcher:
     def __init__(self, link: "Link", chance: "Chance", sequence: int, now: int) -> None:
         self.sequence = sequence
         self.block = -1  # none
+        self.pieces_taken = 0
         self._link = link
         self._chance = chance
         self._pieces: list[bytes] = []
@@ -85,6 +86,7 @@ class Fetcher:
         self._size, self._pieces = size, self._pieces or [b""] * _count_pieces(size)
         self._pieces[piece] = self._link.decrypt(frame, at)[at:-TAG_BYTES]
         self._missing &= (1 << len(self._pieces)) - 1 & ~(1 << piece)
+        self.pieces_taken += 1
         self._await_silence(now)
         if self._missing:
             return None
