@@ -129,7 +129,7 @@ class Recovery:
         for index in sorted(self._connected):
             if not self._readings.caught_up(index, since_s):
                 return "flow", f"the readings of node {index + 1} do not arrive"
-        if self._updates and (laggard := self._updates.laggard(self._connected)):
+        if self._updates and (laggard := self._updates.laggard(self._able_to_update())):
             return "update", f"node {laggard} does not run the last update"
         if self._world.radio != "disk":  # some node on a fading link is always on the move
             return None
@@ -145,6 +145,13 @@ class Recovery:
         for sentence in invariants.check_backbone(nodes, self._topology):
             return "backbone", sentence
         return None
+
+    def _able_to_update(self) -> set[int]:
+        """A gateway with only poor links may rightly undo an update, for want of a child."""
+        nodes, is_good = self._connected, self._good_links.neighbours
+        if self._world.radio == "disk":
+            return nodes
+        return {i for i in nodes if any(is_good(i, j) for j in nodes - {i})}
 
     def _limit_s(self) -> float:
         world, devices = self._world, self._network.devices
