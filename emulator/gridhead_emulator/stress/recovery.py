@@ -37,6 +37,8 @@ _UPDATE_CYCLES = 30  # the same, and the wait for the switch
 _STRAGGLERS_S = 900  # for which a gateway may put the switch off
 _UPLINK_S = 120  # a connection that hangs, the longest pause, and joining Wi-Fi
 _STARVED_S = 300  # five such failures, and a reset
+_LINE_READINGS_A_S = 25  # large ones, through a long line of relays
+_MOST_LOAD = 0.8  # a crowd has more readings than that, but no long line
 _GOOD_LINK = 0.8
 _FORWARDING_S = 14 * 86400
 _STEADY_LOOKS = 5  # more than it takes a node to notice a dead parent
@@ -163,11 +165,20 @@ class Recovery:
         limit_s += cycles * world.cycle_s + world.settings.period_s
         if world.has_broker:
             limit_s += _UPLINK_S + _STARVED_S * any(d.board.wifi_starved for d in devices)
+        limit_s += self._draining_s(world.faults_end_s + limit_s)
         once_s = limit_s
         for _ in range(1, world.tries):  # by each further search the node has been lost for longer
             limit_s += once_s - self._search_s(world.faults_end_s)
             limit_s += self._search_s(world.faults_end_s + limit_s)
         return round(limit_s + self._updating_s(limit_s), 1)
+
+    def _draining_s(self, outage_s: float) -> float:
+        """A backlog has only the room that new readings leave on the way to a gateway."""
+        if self._world.mode != ALWAYS_ON:
+            return 0
+        load = len(self._connected) / self._world.settings.period_s / _LINE_READINGS_A_S
+        load = min(load, _MOST_LOAD)
+        return outage_s * load / (1 - load)
 
     def _updating_s(self, recovered_s: float) -> float:
         """A node that has missed a new key finds the site only once a neighbour runs it."""
