@@ -70,11 +70,12 @@ class Drift:
     def distrust_rate(self) -> None:
         """The node had to search. A wrong rate would do that, and spoil every further sample.
 
-        So the rate now counts as one sample, and as none if that is all that it had.
+        So the rate now counts as one sample, and as none if that is all that it had. The doubt
+        then grows by steps: a poor link is the likelier cause, and a parent pays for each doubt.
         """
         self.samples = int(self.samples > 1)
         if not self.samples:
-            self.doubt_ppm = _FIRST_DOUBT_PPM
+            self.doubt_ppm = min(3 * self.doubt_ppm, _FIRST_DOUBT_PPM)
 
     def _learn(self, error_ppm: int) -> None:
         self.samples = samples = min(self.samples + 1, _MEAN_MEMORY)
