@@ -22,6 +22,7 @@ _MAX_WAIT_MS = const(20000)
 _FRAMES_A_ROUND = const(96)
 _FRAMES_A_STEP = const(3)  # few, so that answers leave promptly and with the right time
 _SENDING_MS = const(2)
+_SAMPLE_JITTER_MS = const(500)
 _ERROR_PAUSE_MS = const(200)
 _STRAIN_PER_ERROR = const(100)  # each clean step takes one off
 _MAX_STRAIN = const(350)
@@ -148,6 +149,10 @@ class Node:
             begins_at = add(parts.sampler.due, parts.sampler.lead_ms())
         elif schedule.sleeps:
             begins_at = add(begins_at, -parts.power.radio_start_ms)
+            if self.phase.number == phases.CUT_OFF:
+                # Or the sensors might keep it busy in every cycle just as a neighbour wakes.
+                jitter_ms = min(_SAMPLE_JITTER_MS, schedule.period_s * 250)
+                begins_at = add(begins_at, -parts.chance.below(jitter_ms))
         parts.sampler.align(begins_at, schedule.period_s * 1000, schedule.cycle_ms, now)
 
     def _converse(self, now: int) -> int:

@@ -1,5 +1,7 @@
 """Faults that the campaign has found in the firmware, each as the smallest site that shows it."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from gridhead.protocol.collection import wire
@@ -225,3 +227,16 @@ def test_a_block_that_trickles_in_is_not_given_up_while_pieces_still_come():
 
     site.air.interceptors.append(passes)
     assert site.update(code(2, size=12000)).until_running(cycles=20).versions() == [2, 2]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lost_node_is_not_always_busy_with_its_sensors_when_its_neighbour_calls(seed):
+    """It reads them just before its own slot, which may be just when that neighbour wakes."""
+    settings = Settings(period_s=30, gateways=("1",))
+    network = Network(line_layout(3), settings, seed=seed, drift_ppm=0)
+    board = network.node("3").board
+    board.load_sensors = lambda _: SimpleNamespace(SENSORS=[lambda: board.block(0.04) or {"t": 1}])
+    network.run(600).partition(["3"])
+    network.run(140).node("3").firmware.parts.collector.upstream.slot_at += 30
+    network.run(160).heal()
+    assert network.run(12 * 30).node("3").parent == 2
