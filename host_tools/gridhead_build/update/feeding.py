@@ -13,6 +13,7 @@ from gridhead_build.update.aes import CbcEncryptor
 
 SERIAL_PART_BYTES = (MAX_LINE_BYTES - len(FEED_PREFIX) - 1) // 4 * 3 - SEAL_BYTES - FEED_BYTES
 BROKER_PART_BYTES = 512  # a gateway holds a few copies at once, in a heap that is nearly full
+_UNREADABLE_REPEATS = 8  # after which the gateway is taken to hold another secret
 
 
 def feed_line(message: bytes) -> bytes:
@@ -31,6 +32,7 @@ class Feeder:
         self._part_bytes = part_bytes
         self._wanted: tuple[int, int] | None = None
         self._is_understood = False  # the gateway has shown that it holds the secret
+        self._doubts_left = _UNREADABLE_REPEATS
 
     def message(self) -> bytes:
         """The next to send. It is safe to send it again if no reply comes."""
@@ -57,6 +59,9 @@ class Feeder:
                 self._wanted = None
             case {"result": "unreadable"} if self._is_understood:
                 return False  # a repeat overran a busy gateway's serial buffer, so send it again
+            case {"result": "unreadable"} if self._doubts_left:
+                self._doubts_left -= 1  # even the first line may be garbled
+                return True
             case {"result": "complete" | "refused" | "unreadable" | "unable" as result}:
                 self.result, self.error = result, str(reply.get("error", ""))
             case _:
