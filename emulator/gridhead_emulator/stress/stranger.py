@@ -64,6 +64,7 @@ class Stranger:
             world.settings, site="next door", key=_SECOND_SITE_KEY, gateways=gateways
         )
         other = Network(Layout(places, RANGE_M), settings, seed=world.seed + 1)
+        world.size_code(other)
         began_s = network.now_s
 
         def cross_over(time_s: float, sender: int, frame: bytes) -> None:

@@ -7,7 +7,6 @@ from typing import Any
 
 from gridhead_emulator.internet.address import EMBEDDED
 from gridhead_emulator.network import Network
-from gridhead_emulator.nodes.deployed import deployed_files
 from gridhead_emulator.nodes.device import Device, FirmwareCrash
 from gridhead_emulator.stress.breach import Breach
 from gridhead_emulator.stress.charge_audit import ChargeAudit
@@ -68,10 +67,7 @@ class Trial:
             start_ticks_ms=world.start_ticks_ms,
             micropython_version=world.micropython_version,
         )
-        if world.code_share:
-            files = deployed_files().coarsened(world.code_share)
-            for device in self.network.devices:
-                device.board.loader.files = files
+        world.size_code(self.network)
         self._breach: Breach | None = None
         self._recovery: Recovery | None = None
         self._frames = FrameAudit(self.network, self._alarm)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 from gridhead_emulator.fakes.board import MICROPYTHON_VERSIONS
 from gridhead_emulator.fakes.time import TICKS_PERIOD
+from gridhead_emulator.network import Network
+from gridhead_emulator.nodes.deployed import deployed_files
 from gridhead_site.graph import gateway_indices, hop_counts
 from gridhead_site.layout import Layout, Place, random_layout
 from gridhead_site.settings import Settings
@@ -67,6 +69,13 @@ class World:
     def is_long(self) -> bool:
         """Whether an outage can last long enough for a node's readings to outgrow RTC memory."""
         return 0 < _LONG_SENDS[0] * self.settings.send_s <= self.faults_end_s
+
+    def size_code(self, network: Network) -> None:
+        """Call before it runs."""
+        if self.code_share:
+            files = deployed_files().coarsened(self.code_share)
+            for device in network.devices:
+                device.board.loader.files = files
 
     def describe(self) -> str:
         settings = self.settings
