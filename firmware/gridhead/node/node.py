@@ -201,9 +201,9 @@ class Node:
         if is_of_update and frame[0] == FORMAT and self._collects:
             self._updates.hear(frame, self.phase, now)
             return now
-        sender = link.open(frame)
+        sender = is_let_in = link.open(frame)
         try:
-            if sender:
+            if is_let_in:
                 if self.wake_on_frame:
                     radio.remember(sender, link.accepted is frame)
                 self.phase.receive(sender, frame, radio.rssi, now)
@@ -216,7 +216,7 @@ class Node:
             self.malformed += 1
         if not self._collects:
             return now
-        if not sender and self._updates.updater:
+        if not is_let_in and self._updates.updater:
             self._updates.updater.overhear(frame, now)
         step_ms = parts.collector.drift.take_step()
         parts.clock.move(step_ms)

@@ -1,8 +1,10 @@
 """An update stays only if the node's readings get through with it, in a stated time."""
 
-from gridhead.compat import TYPE_CHECKING
+from gridhead.compat import TYPE_CHECKING, const
 from gridhead.drivers.errors import NeedsReset
 from gridhead.drivers.update.record import FOLDER, STAGES, Record
+from gridhead.protocol.collection.wire import SEEKING
+from gridhead.protocol.frames import DATA, ENVELOPE_BYTES, HEADER_BYTES
 from gridhead.protocol.ticks import add, diff
 from gridhead.protocol.update.news import (
     FROM_NOW,
@@ -16,6 +18,8 @@ from gridhead.protocol.update.news import (
 
 if TYPE_CHECKING:
     from gridhead.node.parts import Parts
+
+_LATE_MS = const(90000)  # or three cycles: half of the shortest trial
 
 
 def recall(parts: "Parts", now: int) -> None:
@@ -40,13 +44,23 @@ def import_error(parts: "Parts") -> str:
     return ""
 
 
-def judge(parts: "Parts", attached: bool, now: int) -> None:
+def is_of_a_working_site(parts: "Parts", frame: bytes, now: int) -> bool:
+    """A gateway's children may all have moved to another. It then overhears them."""
+    left_ms = diff(parts.collector.news.trial_ends_at, now)
+    # Earlier in a trial, a node may not yet know that it has no route.
+    if not parts.config.several_gateways or left_ms > max(_LATE_MS, 3 * parts.schedule.cycle_ms):
+        return False
+    is_call = len(frame) > ENVELOPE_BYTES and frame[1] == DATA
+    return is_call and not frame[HEADER_BYTES] & SEEKING and parts.link.is_authentic(frame)
+
+
+def judge(parts: "Parts", attached: bool, site_works: bool, now: int) -> None:
     news = parts.collector.news
     if parts.reporter.taken > news.taken_before_trial:
         error = import_error(parts)
         if error and not Record(parts.storage).get("lacked_sensors"):
             _undo(parts, error)
-        if attached and parts.stream.committed and _has_used_radio(parts):
+        if attached and parts.stream.committed and (site_works or _has_used_radio(parts)):
             _keep(parts, now)
             return
     if diff(now, news.trial_ends_at) >= 0:

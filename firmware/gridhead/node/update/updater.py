@@ -33,7 +33,7 @@ class Updater:
         self._forwarder: Any = None
         self._countdown: Any = None
         self._cycle = -1  # in which the node last forwarded
-        self._on_trial = self._is_in_time = False
+        self._on_trial = self._is_in_time = self._site_works = False
         self._answered_at = 0
 
     def is_under_way(self) -> bool:
@@ -51,7 +51,7 @@ class Updater:
         if news.stage == ON_TRIAL:
             from gridhead.node.update.trial import judge
 
-            judge(parts, attached, now)
+            judge(parts, attached, self._site_works, now)
         self._on_trial = news.stage == ON_TRIAL
         if not attached:
             self._forwarder = None
@@ -91,8 +91,12 @@ class Updater:
             self._session.hear(frame, is_asked, now)
 
     def overhear(self, frame: bytes, now: int) -> None:
-        """A frame that the node had no use for, which may be a lost node's under a former key."""
+        """A frame that the link did not let in. It may be a lost node's, under a former key."""
         parts = self._parts
+        if self._on_trial and parts.config.gateway and not self._site_works:
+            from gridhead.node.update.trial import is_of_a_working_site
+
+            self._site_works = is_of_a_working_site(parts, frame, now)
         if not self._news.forwards_until or self._forwarder or parts.schedule.sleeps:
             return
         is_asking = len(frame) > ENVELOPE_BYTES and frame[1] in (SEEK, DATA)
