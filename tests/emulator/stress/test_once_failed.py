@@ -1,5 +1,6 @@
 """Faults that the campaign has found in the firmware, each as the smallest site that shows it."""
 
+import cmath
 from types import SimpleNamespace
 
 import pytest
@@ -240,3 +241,32 @@ def test_a_lost_node_is_not_always_busy_with_its_sensors_when_its_neighbour_call
     network.run(140).node("3").firmware.parts.collector.upstream.slot_at += 30
     network.run(160).heal()
     assert network.run(12 * 30).node("3").parent == 2
+
+
+@pytest.mark.parametrize("period_s", [2, 60])
+def test_a_gateway_whose_children_move_to_another_keeps_its_update(period_s):
+    layout = Layout([Place(str(n + 1), 30 * n, 0) for n in range(3)], 100)
+    site = UpdatedSite(layout, period_s=period_s, gateways=("1", "3"))
+    left = site.node("2").parent
+    site.on_boot(lambda index, node: site.air.cut(left - 1, 1))
+    assert site.update(code(2)).until_running(cycles=40).versions() == [2, 2, 2]
+
+
+def test_a_first_line_that_is_garbled_does_not_end_an_update():
+    site = UpdatedSite(period_s=10)
+    site.node("1").board.serial.type(feed_line(bytes(40)))
+    site.update(channel=6).until_running()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_relay_that_sleeps_deeply_clears_the_backlog_of_many_children(seed):
+    """Hidden from each other, they jammed it. It then dropped its queue, and all began again."""
+    arc = [cmath.rect(95, 0.6 * n) for n in range(-3, 4)]
+    leaves = [Place(str(n + 4), 180 + point.real, point.imag) for n, point in enumerate(arc)]
+    layout = Layout([*line_layout(3).places, *leaves], 100)
+    settings = Settings(period_s=12, send_every_s=120, gateways=("1",), deep_sleep_above_s=5)
+    network = Network(layout, settings, seed=seed, sensors=lambda: {"t": "x" * 60}).run(150)
+    network.kill("1")
+    network.run(900).revive("1")
+    taken, delivered = network.run(900).reading_counts()
+    assert taken - delivered < 20 * len(layout)

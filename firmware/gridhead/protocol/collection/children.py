@@ -115,9 +115,23 @@ class Children:
         count = self._stream.carry(records, now)
         if count:
             child.received = child.received + count & wire.POSITION_MASK
-            # The first mark stands, so that something is committed however long the flow lasts.
-            child.marks[2:] = [child.received, self._stream.end()]
+            marks, end = child.marks, self._stream.end()
+            if marks and marks[-1] == end:  # a gateway has queued none of them
+                del marks[-2:]
+            marks += [child.received, end]
         return count == len(records)
+
+    def merge_marks(self) -> None:
+        """Of the marks that have gone up, each child keeps two. Only those survive deep sleep.
+
+        The first stands, so that something is committed however long the flow lasts. The last
+        saves all that has gone up from being sent again, should the rest of the queue be dropped.
+        """
+        position = self._stream.position
+        for child in self.table:
+            marks = child.marks
+            while len(marks) > 4 and wire.ahead(position, marks[5]) >= 0:
+                del marks[2:4]
 
     def roll_back(self) -> None:
         """This node's stream is about to restart, so what is not committed must come again."""
@@ -223,7 +237,7 @@ class Children:
 
 
 def _pack(child: Child, counter: bytes) -> bytes:
-    marks = child.marks
+    marks = child.marks[:4]
     fields = (child.number, counter, child.session, child.received, child.committed, child.slot_at)
     allowance, need = wire.shorten(child.allowance_ms), wire.shorten(child.needs_ms)
     state = (allowance, need, child.flags, child.missed, len(marks))

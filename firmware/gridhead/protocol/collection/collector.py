@@ -251,6 +251,7 @@ class Collector:
         moved = 0
         if not flags & wire.FORGOTTEN:
             moved = stream.advance(stream.position if restart else received, committed)
+            self.children.merge_marks()
         if restart:
             self.restart_stream()
         if len(frame) >= at + wire.ACK_BYTES + COMMAND_BYTES + TAG_BYTES:
@@ -346,12 +347,15 @@ class Collector:
             return -1
         if self.children.next_is_untold:
             return -1
+        # About half the queue's time on the air: calls that come sooner would drown its sending.
+        a_frame = self.upstream.sent
+        room_in_ms = _ROOM_IN_MS + (a_frame and len(self.stream.queue) * tuning.SLOT_MS // a_frame)
         if self._booked:
-            return max(0, diff(self._return_at, now)) + _ROOM_IN_MS
+            return max(0, diff(self._return_at, now)) + room_in_ms
         closed = self._refused or not route.heard & wire.LISTENS and route.parent
         if closed and not self.upstream.calling and (sleeps or self.stream.is_full()):
             return -1
-        return _ROOM_IN_MS
+        return room_in_ms
 
     def _stagger_ms(self) -> int:
         """From the node's own slot to its children's: about when it will have been answered."""

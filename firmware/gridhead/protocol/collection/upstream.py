@@ -245,9 +245,11 @@ class Upstream:
 
     def _is_aloud(self) -> bool:
         """A broadcast lets lost neighbours overhear, and costs little when nobody answers."""
-        if self._schedule.always_on and (self._tries or self._route.wave % _ALOUD_EVERY):
-            return False
-        return self.syncing
+        route = self._route
+        if self._schedule.always_on:
+            return self.syncing and not (self._tries or route.wave % _ALOUD_EVERY)
+        # On a good link, a unicast fails by meeting a hidden sibling's, and their retries meet too.
+        return self.syncing or self._tries > 0 and route.quality(route.parent) >= tuning.GOOD_LINK
 
     def _plan_retry(self, copies: int, now: int) -> None:
         wait_ms = tuning.ANSWER_MS + self.trip_ms + 2 * (copies - 1)
