@@ -191,7 +191,7 @@ def test_one_lost_answer_in_an_outage_starts_no_search_through_a_whole_cycle(cyc
 
 
 @pytest.mark.parametrize("samples", [1, 50])
-@pytest.mark.parametrize("error_ppm", [-25000, 25000])
+@pytest.mark.parametrize("error_ppm", [-40000, -25000, 25000])
 def test_a_node_that_has_learnt_a_wrong_rate_for_its_clock_learns_it_again(samples, error_ppm):
     """From a parent whose own clock was far off. It then never met one in time to find out."""
     network = line(3, period_s=400, deep_sleep_above_s=1000).run(2200)
@@ -270,3 +270,11 @@ def test_a_relay_that_sleeps_deeply_clears_the_backlog_of_many_children(seed):
     network.run(900).revive("1")
     taken, delivered = network.run(900).reading_counts()
     assert taken - delivered < 20 * len(layout)
+
+
+def test_a_parent_waits_for_a_newcomer_no_longer_than_any_clock_can_be_late():
+    network = line(3, period_s=900).run(450)
+    network.kill("3")
+    meter = network.node("2").board.meter
+    before_s = meter.radio_on_s(network.now_s)
+    assert 0.02 * 900 < meter.radio_on_s(network.run(900).now_s) - before_s < 0.03 * 900

@@ -75,7 +75,9 @@ class Drift:
         """
         self.samples = int(self.samples > 1)
         if not self.samples:
-            self.doubt_ppm = min(3 * self.doubt_ppm, _FIRST_DOUBT_PPM)
+            self.doubt_ppm *= 3
+            if self.doubt_ppm >= _FIRST_DOUBT_PPM:
+                self.doubt_ppm, self.skew_ppm = _FIRST_DOUBT_PPM, 0
 
     def _learn(self, error_ppm: int) -> None:
         self.samples = samples = min(self.samples + 1, _MEAN_MEMORY)

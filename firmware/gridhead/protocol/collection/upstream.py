@@ -26,6 +26,7 @@ _MAX_TRIP_MS = const(60)  # where a parent's window is short
 _MAX_TRIP_ALWAYS_ON_MS = const(1500)
 _MAX_DELAY_MS = const(200)
 _PATIENCE_MS = const(400)
+_LATEST_PART = const(50)  # of a cycle: no clock is later than that, whatever the doubt
 _BUSY_POLL_MS = const(5)
 _ALOUD_EVERY = const(16)  # waves; always on, only another gateway's scouts need to overhear
 
@@ -240,7 +241,9 @@ class Upstream:
         self.slot_at = add(sent_at, self._notice_ms)
 
     def _allowance_ms(self) -> int:
-        allowance_ms = tuning.ALLOWANCE_DOUBTS * self.doubt_ms() + self._schedule.cycle_ms // 400
+        cycle_ms = self._schedule.cycle_ms
+        late_ms = min(tuning.ALLOWANCE_DOUBTS * self.doubt_ms(), cycle_ms // _LATEST_PART)
+        allowance_ms = late_ms + cycle_ms // 400
         return allowance_ms + (tuning.APPOINTMENT_MS + 4 * self.trip_ms) * self._route.crowding()
 
     def _is_aloud(self) -> bool:
