@@ -278,3 +278,21 @@ def test_a_parent_waits_for_a_newcomer_no_longer_than_any_clock_can_be_late():
     meter = network.node("2").board.meter
     before_s = meter.radio_on_s(network.now_s)
     assert 0.02 * 900 < meter.radio_on_s(network.run(900).now_s) - before_s < 0.03 * 900
+
+
+def test_the_far_end_of_a_busy_line_does_not_take_a_late_wave_for_a_loop():
+    """Each node that left its parent had all that was under way behind it sent again."""
+    settings = Settings(period_s=1, gateways=("1",), always_on=True)
+    network = Network(line_layout(17), settings, loss=0.1, sensors=lambda: {"t": "x" * 60}).run(110)
+    streams = [device.firmware.parts.collector.stream for device in network.devices[1:]]
+    assert [stream.session for stream in streams] == [1] * 16
+
+
+def test_a_real_loop_is_left_although_its_hops_count_up():
+    route = line(3, period_s=1).run(30).node("3").firmware.parts.collector.route
+    verdicts = []
+    for _ in range(8):
+        route.begin_cycle()
+        verdicts.append(route.is_in_a_loop())
+        route.follow(wire.LISTENS, route.hops + 3, route.wave, route.root, -60)
+    assert not verdicts[0] and verdicts[-1]

@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from gridhead.protocol.link import Link
 
 _STILL_AWAKE_MS = const(25)  # after its answer, a parent may well take one more call
-_MAX_STALE = const(4)  # cycles without a new wave, which only a loop explains
 _ROOM_IN_MS = const(60)
 _PROMPT_ANSWERS = const(2)
 _PROBES_MS = const(2000)
@@ -89,7 +88,7 @@ class Collector:
         self.offers.begin_cycle(now)
         self.news.begin_cycle()
         route.begin_cycle()
-        if route.stale >= _MAX_STALE * route.crowding():
+        if route.is_in_a_loop():
             route.choose(0)
         self.upstream.begin_cycle(now)
 

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 MAX_LINKS = const(64)
 _LINK_BYTES = const(3)
+_MAX_STALE = const(4)  # cycles without a new wave
+_HOPS_A_LATE_WAVE = const(2)
 _LEAST_LOSS_PERCENT = const(10)  # a link that lost no HELLO still has collisions
 _STRONG_DB = const(3)  # above the signal at full range
 _ROUNDING = const(2)  # of positions
@@ -54,7 +56,8 @@ class Route:
             self.fresh = True
             self.stale = 0
         self.heard, self.wave, self.root = flags, wave, root
-        self.hops = min(hops + 1, wire.MAX_HOPS)
+        if not self.stale:  # round a loop it would count up for ever, and the node's patience too
+            self.hops = min(hops + 1, wire.MAX_HOPS)
         self.rssi, self.missed = rssi, 0
 
     def begin_cycle(self) -> None:
@@ -64,6 +67,11 @@ class Route:
         if not (self.fresh or self.heard & wire.NO_ROUTE):
             self.stale += 1
         self.fresh = False
+
+    def is_in_a_loop(self) -> bool:
+        """Each parent that always listens may answer before it has heard the new wave."""
+        late = self.hops // _HOPS_A_LATE_WAVE if self.heard & wire.LISTENS else 0
+        return self.stale >= _MAX_STALE * self.crowding() + late
 
     def miss_parent(self) -> None:
         """Only a parent that always listens is cheap enough to keep asking for."""
