@@ -1,9 +1,8 @@
 """Takes an update in, block by block, from a parent or from the owner's computer."""
 
 from gridhead.compat import TYPE_CHECKING, const
-from gridhead.drivers.update.keys import Keys
 from gridhead.drivers.update.record import FOLDER, STAGES, Record
-from gridhead.drivers.update.store import MANIFEST_PATH, Store, remove, size_of, staged
+from gridhead.drivers.update.store import MANIFEST_PATH, Store, read_part, remove, size_of, staged
 from gridhead.overlay import unload
 from gridhead.protocol.update.manifest import BLOCK_BYTES, Manifest, count_blocks, is_signed
 from gridhead.protocol.update.news import FROM_NOW, ON_TRIAL, RECEIVING, RUNNING, UNDECIDED
@@ -13,6 +12,7 @@ if TYPE_CHECKING:
     from gridhead.drivers.board import Board
     from gridhead.drivers.storage import Storage
     from gridhead.protocol.update.news import News
+    from gridhead.protocol.update.transfer import Copy
 
 _SPARE_BLOCKS = const(12)  # of littlefs: for its own logs, the configuration and the node's state
 _SIGNATURE_WORK = const(10000)  # an estimate, in the emulator's units
@@ -39,9 +39,12 @@ class Intake:
             return 0
         return store.first_missing() if self._news.stage == RECEIVING else store.manifest.blocks
 
-    def read(self, sequence: int, block: int) -> "list[bytes]":
+    def find(self, sequence: int, block: int) -> "Copy | None":
         store = self._store_of(sequence)
-        return store.read(block) if store else []
+        return store.find(block) if store else None
+
+    def read(self, path: str, start: int, length: int) -> bytes:
+        return read_part(self._board, path, start, length)
 
     def advance(self, sequence: int) -> bool:
         """One step that needs no fetching. False if there is none. Raises Refusal."""
@@ -53,7 +56,10 @@ class Intake:
         if block == store.manifest.blocks:
             self._finish(store.manifest)
             return True
-        pieces = store.read(block)
+        try:
+            pieces = store.read(block)
+        except OSError:
+            return False
         return bool(pieces) and self.take(sequence, pieces)
 
     def take(self, sequence: int, pieces: "list[bytes]") -> bool:
@@ -92,6 +98,8 @@ class Intake:
 
     def _accept(self, sequence: int, data: bytes) -> None:
         """Nothing is written or given up until the manifest has passed every check."""
+        from gridhead.drivers.update.keys import Keys  # a node that only serves has no need of it
+
         board, storage, news = self._board, self._storage, self._news
         self.work += _SIGNATURE_WORK
         if not is_signed(data, Keys(board.aes, storage).modulus):

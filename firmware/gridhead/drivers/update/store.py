@@ -15,10 +15,11 @@ from gridhead.drivers.update.record import FOLDER
 from gridhead.protocol.update.manifest import BLOCK_BYTES, PIECE_BYTES, count_blocks
 
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, Iterator
 
     from gridhead.drivers.board import Board
     from gridhead.protocol.update.manifest import Manifest
+    from gridhead.protocol.update.transfer import Copy
 
 PARCELS = "parcels"
 MANIFEST_PATH = FOLDER + "/manifest"
@@ -75,22 +76,29 @@ class Store:
         self._held_below = 1
         self._surveyed_to = 1  # the first block of the first file not yet looked at
 
-    def read(self, block: int) -> "list[bytes]":
-        """Its pieces; none if the node has no sound copy."""
-        data = self.manifest.data
+    def find(self, block: int) -> "Copy | None":
+        """A sound copy of it, if the node has one."""
         if not block:
-            return [data[at : at + PIECE_BYTES] for at in range(0, len(data), PIECE_BYTES)]
+            return MANIFEST_PATH, 0, len(self.manifest.data)
         name, start, length = self.manifest.place_of(block)
         for path in (staged(name), home(name)):
             try:
                 with self._board.open(path, "rb") as file:
                     file.seek(start)
-                    pieces = _next_block(file, length)
+                    if self.manifest.vouches_for(block, _next_block(file, length)):
+                        return path, start, length
             except OSError:
-                continue
-            if self.manifest.vouches_for(block, pieces):
-                return pieces
-        return []
+                pass
+        return None
+
+    def read(self, block: int) -> "list[bytes]":
+        """Its pieces; none if the node has no sound copy."""
+        copy = self.find(block)
+        if not copy:
+            return []
+        with self._board.open(copy[0], "rb") as file:
+            file.seek(copy[1])
+            return list(_next_block(file, copy[2]))
 
     def first_missing(self) -> int:
         """The manifest's count of blocks, once all are there."""
@@ -133,5 +141,6 @@ class Store:
         return sound
 
 
-def _next_block(file: "Any", length: int = BLOCK_BYTES) -> "list[bytes]":
-    return [file.read(min(PIECE_BYTES, length - at)) for at in range(0, length, PIECE_BYTES)]
+def _next_block(file: "Any", length: int = BLOCK_BYTES) -> "Iterator[bytes]":
+    for at in range(0, length, PIECE_BYTES):
+        yield file.read(min(PIECE_BYTES, length - at))

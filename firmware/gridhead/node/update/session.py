@@ -9,11 +9,12 @@ from gridhead.protocol.agenda import FRAMES
 from gridhead.protocol.frames import PIECE
 from gridhead.protocol.ticks import add, diff, later
 from gridhead.protocol.update.news import ON_TRIAL, RECEIVING
-from gridhead.protocol.update.transfer import Fetcher, Sender
+from gridhead.protocol.update.transfer import Sender
 
 if TYPE_CHECKING:
     from gridhead.node.parts import Parts
     from gridhead.protocol.agenda import Agenda
+    from gridhead.protocol.update.fetcher import Fetcher
 
 _AFTER_ROUND_MS = const(8000)  # by then the cycle's readings are in
 _LONGEST_MS = const(180000)
@@ -28,7 +29,7 @@ class Session:
         self._parts = parts
         self._news = collector.news
         self._intake = Intake(parts.board, parts.config, parts.storage, collector.news)
-        self._sender = Sender(parts.link, parts.chance, self._intake.read, now)
+        self._sender = Sender(parts.link, parts.chance, self._intake.find, self._intake.read, now)
         self._fetcher: Fetcher | None = None
         self._has_gained = False
         self._lead_ms = 0 if schedule.always_on else min(_AFTER_ROUND_MS, schedule.cycle_ms // 4)
@@ -45,6 +46,8 @@ class Session:
         self._begins_at = add(now, self._lead_ms)
         self._serves_until = later(self._serves_until, add(self._begins_at, _FIRST_ASK_MS))
         if news.is_behind() and news.stage != ON_TRIAL and not self._fetcher:
+            from gridhead.protocol.update.fetcher import Fetcher
+
             self._fetcher = Fetcher(self._parts.link, self._parts.chance, news.offered, now)
             self._stalled_at = add(self._begins_at, _STALLED_MS)
 
@@ -74,7 +77,7 @@ class Session:
         elif fetcher and frame[1] == PIECE:
             self._take_piece(fetcher, frame, now)
 
-    def _take_piece(self, fetcher: Fetcher, frame: bytes, now: int) -> None:
+    def _take_piece(self, fetcher: "Fetcher", frame: bytes, now: int) -> None:
         taken, pieces = fetcher.pieces_taken, fetcher.take(frame, now)
         if fetcher.pieces_taken > taken:  # on a poor link, one block may take long
             self._stalled_at = add(now, _STALLED_MS)
@@ -84,7 +87,7 @@ class Session:
         except Refusal:
             self._stop_fetching()
 
-    def _fetch(self, fetcher: Fetcher, now: int) -> int:
+    def _fetch(self, fetcher: "Fetcher", now: int) -> int:
         news, intake = self._news, self._intake
         if fetcher.sequence != news.offered:
             self._fetcher = None

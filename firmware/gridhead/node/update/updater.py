@@ -19,6 +19,7 @@ _ANSWER_GAP_MS = const(1000)  # a revoked board or another site may ask without 
 _OF_A_SESSION = (
     "node.update.session",
     "drivers.update",
+    "protocol.update.fetcher",
     "protocol.update.transfer",
     "protocol.update.manifest",
     "protocol.update.sealing",

@@ -9,7 +9,10 @@
 from hashlib import sha256
 from struct import unpack_from
 
-from gridhead.compat import const
+from gridhead.compat import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from typing import Iterable
 
 VERSION = const(1)
 BLOCK_BYTES = const(4096)
@@ -69,7 +72,7 @@ class Manifest:
         start = (block - first) * BLOCK_BYTES
         return name, start, min(size - start, BLOCK_BYTES)
 
-    def vouches_for(self, block: int, pieces: "list[bytes]") -> bool:
+    def vouches_for(self, block: int, pieces: "Iterable[bytes]") -> bool:
         at, hasher = self._digests_at + block * DIGEST_BYTES, sha256(b"")
         for piece in pieces:
             hasher.update(piece)
