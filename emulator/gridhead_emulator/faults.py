@@ -38,9 +38,14 @@ class Faults:
         """No frame reaches the node, and nothing is raised, until it resets."""
         self._device(node_id).board.espnow.driver.starved = True
 
-    def starve_wifi(self, node_id: str) -> None:
-        """The heap takes Wi-Fi's memory: TCP moves nothing, in silence, until the node resets."""
-        self._device(node_id).board.wifi_starved = True
+    def starve_wifi(self, node_id: str, mute_s: float = 0) -> None:
+        """The heap takes Wi-Fi's memory: TCP moves nothing, in silence, until the node resets.
+
+        For the first `mute_s`, ESP-NOW cannot send either.
+        """
+        board = self._device(node_id).board
+        board.wifi_starved = True
+        board.espnow.driver.mute_until_s = board.now + mute_s
 
     def stall(self, node_id: str, share: float, within_s: float = 0.05) -> None:
         """The node stands still before this share of its looks at the clock."""

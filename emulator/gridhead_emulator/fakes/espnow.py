@@ -208,6 +208,7 @@ class Driver:
         self._buffer: Any = None  # the last one given to `recvinto`
         self._buffer_bytes = 0
         self.starved = False  # a fault: nothing arrives, silently, until the next reset
+        self.mute_until_s = 0.0  # a fault: Wi-Fi has no memory for a frame to send
         self._stop()
 
     def _stop(self) -> None:
@@ -234,7 +235,7 @@ class Driver:
             raise espnow_error("IF")
         if peer[0] and peer[0] != radio.channel:
             raise espnow_error("CHAN")
-        if self.send_errors or len(radio.queue) >= QUEUE_FRAMES:
+        if self.send_errors or len(radio.queue) >= QUEUE_FRAMES or board.now < self.mute_until_s:
             name = self.send_errors.popleft() if self.send_errors else "NO_MEM"
             if name == "NO_MEM":
                 board.block(_FULL_QUEUE_WAIT_S)

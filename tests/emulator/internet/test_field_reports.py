@@ -190,6 +190,16 @@ def test_a_gateway_whose_wifi_has_no_memory_left_says_so_and_resets():
         site.assert_catches_up("8m")
 
 
+def test_no_reading_is_lost_when_the_lack_of_memory_silences_espnow_too():
+    with Site("embedded") as site:
+        site.run("2m").faults.starve_wifi("a", mute_s=90)
+        senders = set()
+        site.on_frame(lambda time_s, sender, frame: senders.add(sender))
+        site.run(40)
+        assert senders and site.gateway.index not in senders
+        site.run("5m").assert_catches_up("8m")
+
+
 def test_a_gateway_introduces_no_node_while_it_elects():
     """The code for both would not fit the heap."""
     with Site("embedded") as site:
