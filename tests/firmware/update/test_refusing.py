@@ -78,8 +78,9 @@ def test_a_node_keeps_no_altered_block(monkeypatch):
     blocks = site.owner.make(code(2))
     capture(site, "1", blocks)
     served = [*blocks[:-1], flipped(blocks[-1], 3)]
-    pieces = [[each[at : at + 222] for at in range(0, len(each), 222)] for each in served]
-    monkeypatch.setattr("gridhead.drivers.update.intake.Intake.read", lambda _, s, n: pieces[n])
+    intake = "gridhead.drivers.update.intake.Intake"
+    monkeypatch.setattr(f"{intake}.find", lambda _, sequence, n: (n, 0, len(served[n])))
+    monkeypatch.setattr(f"{intake}.read", lambda _, n, at, length: served[n][at : at + length])
     assert site.cycles(8).standing("2")["state"] == "receiving"
     assert site.files("2")["gridhead.update/new.gridhead.lib"] == b"".join(blocks[4:-1])
 
