@@ -39,7 +39,8 @@ def election_rows():
 def growth_rows():
     settings = Settings(period_s=60)
     layout = random_layout(6, degree=4, seed=2)
-    with Network(layout, settings, seed=1, loss=0.1, runtime="micropython") as network:
+    light = {"runtime": "micropython", "apply_profile": False}  # deep sleep would hide a leak
+    with Network(layout, settings, seed=1, loss=0.1, **light) as network:
         # The first elections load the code that is imported only when needed.
         for periods in (400, 400 + PERIODS // 2, 400 + PERIODS):
             network.run(periods * settings.period_s + 30 - network.now_s)
@@ -62,7 +63,7 @@ def run() -> str:
             "|---|---|--:|---|--:|",
             *election_rows(),
             "",
-            "Six nodes with a reading a minute and 10% loss, under the default heap caps:",
+            "Six nodes that sleep lightly, with a reading a minute, 10% loss and the default heaps:",
             "",
             "| periods | largest sensor node's live heap (KB) | gateway's | resets |",
             "|--:|--:|--:|--:|",

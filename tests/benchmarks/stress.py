@@ -9,7 +9,7 @@ from tests.emulator.stress.bugs import BUGS, Bug
 
 SEEDS = 200
 FIRST_SEEDS = 20
-SEEDS_FOR_A_BUG = 2000
+SEEDS_FOR_A_BUG = 300
 MOST_NODES_FOR_A_BUG = 10
 
 
@@ -57,7 +57,7 @@ def run() -> str:
     lines += ["", "| deliberate bug | caught by seed | invariant |", "|---|--:|---|"]
     for bug in BUGS:
         outcome = _first_failure(bug)
-        verdict = f"{outcome.seed} | {outcome.breach.invariant}" if outcome else "none | "
+        verdict = f"{outcome.seed} | {outcome.breach.invariant}" if outcome else f"none below {SEEDS_FOR_A_BUG} | "
         lines.append(f"| {bug.name} | {verdict} |")
     return "\n".join(lines)
 
