@@ -63,7 +63,7 @@ def run() -> str:
             "|---|---|--:|---|--:|",
             *election_rows(),
             "",
-            "Six nodes that sleep lightly, with a reading a minute, 10% loss and the default heaps:",
+            "Six nodes that sleep lightly, with a reading a minute, 10% loss and default heaps:",
             "",
             "| periods | largest sensor node's live heap (KB) | gateway's | resets |",
             "|--:|--:|--:|--:|",

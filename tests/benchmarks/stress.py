@@ -57,7 +57,11 @@ def run() -> str:
     lines += ["", "| deliberate bug | caught by seed | invariant |", "|---|--:|---|"]
     for bug in BUGS:
         outcome = _first_failure(bug)
-        verdict = f"{outcome.seed} | {outcome.breach.invariant}" if outcome else f"none below {SEEDS_FOR_A_BUG} | "
+        verdict = (
+            f"{outcome.seed} | {outcome.breach.invariant}"
+            if outcome
+            else f"none below {SEEDS_FOR_A_BUG} | "
+        )
         lines.append(f"| {bug.name} | {verdict} |")
     return "\n".join(lines)
 
