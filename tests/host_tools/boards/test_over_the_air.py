@@ -39,6 +39,12 @@ def values(gateway, node):
     return readings[-1] if readings else None
 
 
+def wait_until_all_read(boards, expected):
+    """A node's confirmation can overtake its first new reading."""
+    nodes = range(1, len(boards) + 1)
+    wait_for(lambda: all(values(boards[0], node) == expected for node in nodes), 20)
+
+
 def run_json(bench, command, *arguments, status=0):
     words = [command, "--site", bench.site, "--wait", "100s", "--json", *arguments]
     return json.loads(bench.run(*words, status=status).out)
@@ -89,7 +95,7 @@ def test_by_usb_with_new_firmware_and_then_a_revocation_past_the_monitor(
         assert set(bench.states().values()) == {"out of date"}
         assert run_json(bench, "update", *port)["confirmed"] == ["1", "2", "3"]
         assert set(bench.states().values()) == {"current"}
-        assert [values(boards[0], node)["hello"] for node in (1, 2, 3)] == [2, 2, 2]
+        wait_until_all_read(boards, {"hello": 2})
         assert all(printed(board, "# newer") for board in boards[1:])
 
         with monitor("--site", bench.site, *port, "--db", tmp_path / "trial.db") as running:
@@ -139,7 +145,7 @@ def test_through_mosquitto(bench, tmp_path):
             (bench.site / "lib" / "calibration.py").write_text("OFFSET = 7\n")
             bench.edit("sensors.py", '{"hello": 1}', '{"hello": __import__("calibration").OFFSET}')
             assert run_json(bench, "update")["confirmed"] == ["1", "2", "3"]
-            assert [values(boards[0], node)["hello"] for node in (1, 2, 3)] == [7, 7, 7]
+            wait_until_all_read(boards, {"hello": 7})
 
 
 @pytest.mark.parametrize(
