@@ -67,10 +67,15 @@ class Log:
             self._arrivals[message["node"]].setdefault((message["boot"], message["seq"]), time_s)
 
 
-def currents_ma(network, seconds):
+def charges_without_elections_mc(network):
+    uses = (device.board.meter.charge_by_use_mc(network.now_s) for device in network.devices)
+    return [sum(by_use.values()) - by_use["elections"] for by_use in uses]
+
+
+def currents_ma(network, seconds, charges=charges_mc):
     """Runs on, and gives the mean current meanwhile of each living node on a battery."""
-    before = charges_mc(network)
-    after = charges_mc(network.run(seconds))
+    before = charges(network)
+    after = charges(network.run(seconds))
     return {
         device.id: (end - start) / seconds
         for device, start, end in zip(network.devices, before, after, strict=True)
@@ -97,7 +102,9 @@ def delivery(site, board, schedule, condition):
     with case.network(settings=settings) as network:
         log = Log(network)
         network.run((SHORT_EPOCH_SENDS + SETTLING_SENDS + 0.5) * every_s)
-        currents = currents_ma(network, (SHORT_EPOCH_SENDS - SETTLING_SENDS - 1) * every_s).values()
+        settled_s = (SHORT_EPOCH_SENDS - SETTLING_SENDS - 1) * every_s
+        # An early election shifts the later ones, so one may still fall into this time.
+        currents = currents_ma(network, settled_s, charges_without_elections_mc).values()
         mark = log.mark()
         readings = network.run(GRACE_SENDS * every_s).result().readings
     taken = sum(count for _, count in mark.values())
@@ -217,7 +224,7 @@ TABLES = {
         f"From power-on, two epochs of {SHORT_EPOCH_SENDS} sends. A reading counts as delivered if "
         f"it arrives by {GRACE_SENDS} sends after that. `noise1500` is `--clock-noise 1500`, and "
         "`shadowing` is `--radio shadowing`. The current is that of the nodes on batteries, "
-        "between elections.",
+        "without their elections.",
         (*SETUP, "conditions"),
         ("taken", "delivered", "twice", "within two sends", "µA: mean / most"),
     ),
